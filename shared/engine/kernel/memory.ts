@@ -1,0 +1,42 @@
+// Array access on raw addresses. These are small enough for the optimiser to inline.
+
+export function bytesOf(words: i32): usize {
+  return usize(words) << 2;
+}
+
+export function intAt(array: usize, index: i32): i32 {
+  return load<i32>(array + (usize(index) << 2));
+}
+
+export function setInt(array: usize, index: i32, value: i32): void {
+  store<i32>(array + (usize(index) << 2), value);
+}
+
+export function floatAt(array: usize, index: i32): f32 {
+  return load<f32>(array + (usize(index) << 2));
+}
+
+export function setFloat(array: usize, index: i32, value: f32): void {
+  store<f32>(array + (usize(index) << 2), value);
+}
+
+export function doubleAt(array: usize, index: i32): f64 {
+  return load<f64>(array + (usize(index) << 3));
+}
+
+export function setDouble(array: usize, index: i32, value: f64): void {
+  store<f64>(array + (usize(index) << 3), value);
+}
+
+let nextScratch: usize = 0;
+
+export function openScratch(start: usize): void {
+  nextScratch = start;
+}
+
+/** The next piece of this thread's scratch memory, on a cache line of its own. */
+export function takeScratch(bytes: usize): usize {
+  const start = nextScratch;
+  nextScratch += (bytes + 63) & ~63;
+  return start;
+}

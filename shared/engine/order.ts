@@ -1,0 +1,36 @@
+/** The positions of non-negative numbers, from the largest number to the smallest. Equal ones keep their order. */
+export function descendingOrder(numbers: Float32Array | Int32Array): Int32Array {
+  // Non-negative floats sort as their bits do, so one radix sort serves both types.
+  const keys = new Int32Array(numbers.buffer, numbers.byteOffset, numbers.length);
+  let order = new Int32Array(keys.length);
+  let sorted = new Int32Array(keys.length);
+  for (let i = 0; i < order.length; i++) order[i] = i;
+  for (let shift = 0; shift < 32; shift += 11) {
+    const next = new Int32Array(2049);
+    for (let i = 0; i < keys.length; i++) next[((~keys[i] >>> shift) & 2047) + 1]++;
+    for (let digit = 0; digit < 2048; digit++) next[digit + 1] += next[digit];
+    for (let i = 0; i < order.length; i++) sorted[next[(~keys[order[i]] >>> shift) & 2047]++] = order[i];
+    [order, sorted] = [sorted, order];
+  }
+  return order;
+}
+
+/** source[positions[0]], source[positions[1]], … */
+export function gather<T extends Int32Array | Float32Array | Float64Array>(source: T, positions: Int32Array): T {
+  const result = new (source.constructor as new (length: number) => T)(positions.length);
+  for (let i = 0; i < positions.length; i++) result[i] = source[positions[i]];
+  return result;
+}
+
+/** For each number below `size`, its position in `numbers`, or −1. */
+export function positionsOf(numbers: Int32Array, size: number): Int32Array {
+  const positions = new Int32Array(size).fill(-1);
+  for (let i = 0; i < numbers.length; i++) positions[numbers[i]] = i;
+  return positions;
+}
+
+export function largest(numbers: Int32Array | Float32Array | Float64Array): number {
+  let most = -Infinity;
+  for (let i = 0; i < numbers.length; i++) if (numbers[i] > most) most = numbers[i];
+  return most;
+}

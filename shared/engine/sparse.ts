@@ -1,0 +1,106 @@
+import type { NumberArray } from './kernel.ts';
+import type { ArrayType } from './workspace.ts';
+
+/** Compressed sparse rows: row r holds the entries [offsets[r], offsets[r + 1]), with no column twice. */
+export interface SparseRows {
+  rows: number;
+  columns: number;
+  offsets: Int32Array;
+  indices: Int32Array;
+  values: Float32Array;
+}
+
+/** Where new arrays go: a workspace, or the JavaScript heap. */
+export interface Allocator {
+  allocate<T extends NumberArray>(type: ArrayType<T>, length: number): T;
+}
+
+export const heap: Allocator = {
+  allocate: (type, length) => new type(new ArrayBuffer(length * type.BYTES_PER_ELEMENT), 0, length),
+};
+
+export function allocateSparse(memory: Allocator, rows: number, columns: number, entries: number): SparseRows {
+  return {
+    rows,
+    columns,
+    offsets: memory.allocate(Int32Array, rows + 1),
+    indices: memory.allocate(Int32Array, entries),
+    values: memory.allocate(Float32Array, entries),
+  };
+}
+
+export function rowLength({ offsets }: SparseRows, row: number): number {
+  return offsets[row + 1] - offsets[row];
+}
+
+export function rowIndices({ offsets, indices }: SparseRows, row: number): Int32Array {
+  return indices.subarray(offsets[row], offsets[row + 1]);
+}
+
+export function longestRow(matrix: SparseRows): number {
+  let longest = 0;
+  for (let row = 0; row < matrix.rows; row++) longest = Math.max(longest, rowLength(matrix, row));
+  return longest;
+}
+
+/** How often each number below `size` occurs. */
+export function tally(numbers: Int32Array, size: number): Int32Array {
+  const counts = new Int32Array(size);
+  for (let i = 0; i < numbers.length; i++) counts[numbers[i]]++;
+  return counts;
+}
+
+/** Writes the running totals of `counts` to `offsets`, which has one element more. */
+export function accumulate(counts: Int32Array, offsets: Int32Array): void {
+  for (let i = 0; i < counts.length; i++) offsets[i + 1] = offsets[i] + counts[i];
+}
+
+export function transpose(memory: Allocator, matrix: SparseRows): SparseRows {
+  const { offsets, indices, values } = matrix;
+  const result = allocateSparse(memory, matrix.columns, matrix.rows, indices.length);
+  const { indices: toIndices, values: toValues } = result;
+  const next = tally(indices, matrix.columns);
+  accumulate(next, result.offsets);
+  next.set(result.offsets.subarray(0, matrix.columns));
+  for (let row = 0; row < matrix.rows; row++) {
+    for (let entry = offsets[row], end = offsets[row + 1]; entry < end; entry++) {
+      const to = next[indices[entry]]++;
+      toIndices[to] = row;
+      toValues[to] = values[entry];
+    }
+  }
+  return result;
+}
+
+/** The entries whose mark equals `wanted`, in a matrix of the same shape. */
+export function selectEntries(memory: Allocator, matrix: SparseRows, marks: Uint8Array, wanted: number): SparseRows {
+  const { offsets, indices, values } = matrix;
+  let total = 0;
+  for (let entry = 0; entry < marks.length; entry++) total += Number(marks[entry] === wanted);
+  const result = allocateSparse(memory, matrix.rows, matrix.columns, total);
+  let to = 0;
+  for (let row = 0; row < matrix.rows; row++) {
+    for (let entry = offsets[row], end = offsets[row + 1]; entry < end; entry++) {
+      if (marks[entry] !== wanted) continue;
+      result.indices[to] = indices[entry];
+      result.values[to++] = values[entry];
+    }
+    result.offsets[row + 1] = to;
+  }
+  return result;
+}
+
+/** A matrix from each row's [column, value] pairs. For small inputs: it takes an array per entry. */
+export function sparseFromRows(rows: (readonly [column: number, value: number])[][], columns: number): SparseRows {
+  const entries = rows.flat();
+  const matrix = allocateSparse(heap, rows.length, columns, entries.length);
+  accumulate(
+    Int32Array.from(rows, (row) => row.length),
+    matrix.offsets,
+  );
+  entries.forEach(([column, value], entry) => {
+    matrix.indices[entry] = column;
+    matrix.values[entry] = value;
+  });
+  return matrix;
+}

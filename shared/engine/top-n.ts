@@ -1,0 +1,70 @@
+import { type Factors, normsOf } from './factors.ts';
+import { descendingOrder, gather } from './order.ts';
+import { evenRanges } from './ranges.ts';
+import type { SparseRows } from './sparse.ts';
+import type { Workspace } from './workspace.ts';
+
+/** A list of `n` slots for each query, best first. Slots that no item could fill hold −1. */
+export interface Lists {
+  n: number;
+  items: Int32Array;
+  scores: Float32Array;
+}
+
+/** Items in the order that an exact search scans them. */
+export interface ItemIndex {
+  factors: Factors;
+  order: Int32Array;
+  norms: Float32Array;
+}
+
+export type Exclusions = Pick<SparseRows, 'offsets' | 'indices'>;
+
+export async function indexItems(workspace: Workspace, factors: Factors): Promise<ItemIndex> {
+  const norms = await normsOf(workspace, factors);
+  const order = workspace.hold(descendingOrder(norms));
+  norms.set(gather(norms, order));
+  return { factors, order, norms };
+}
+
+/** The exact best `n` items by dot product for the listed rows of `queries`, leaving out each row's excluded items. */
+export function topByProduct(
+  workspace: Workspace,
+  queries: Factors,
+  rows: Int32Array,
+  { factors, order, norms }: ItemIndex,
+  excluded: Exclusions | undefined,
+  n: number,
+): Promise<Lists> {
+  return workspace.scoped(async () => {
+    const items = workspace.allocate(Int32Array, rows.length * n);
+    const scores = workspace.allocate(Float32Array, rows.length * n);
+    await workspace.run(
+      'selectTop',
+      evenRanges(rows.length, Math.min(order.length, 4000) * factors.stride),
+      factors.rows + 32 * factors.stride + 64 * (n + 1),
+      queries.data,
+      workspace.hold(rows),
+      factors.data,
+      factors.rows,
+      factors.stride,
+      order,
+      norms,
+      order.length,
+      excluded?.offsets,
+      excluded?.indices,
+      n,
+      items,
+      scores,
+    );
+    return { n, items: items.slice(), scores: scores.slice() };
+  });
+}
+
+/** The filled slots of one list. */
+export function listAt({ n, items, scores }: Lists, position: number): { items: Int32Array; scores: Float32Array } {
+  const start = position * n;
+  let end = start + n;
+  while (end > start && items[end - 1] < 0) end--;
+  return { items: items.subarray(start, end), scores: scores.subarray(start, end) };
+}

@@ -1,0 +1,25 @@
+/** A fault that trying again cannot cure. Its message names the cause and the next step, and is shown with no stack. */
+export class InputError extends Error {}
+
+/** A command or a setting was written wrongly. */
+export class UsageError extends InputError {}
+
+/** The innermost cause's message: wrappers, such as Drizzle's, repeat a query and its parameters instead. */
+export function messageOf(error: unknown): string {
+  const cause = rootCause(error);
+  const message = cause instanceof Error ? cause.message || cause.name : String(cause);
+  // Postgres cannot store a NUL.
+  return message.replaceAll('\0', '\\0');
+}
+
+/** The system's or Postgres's code for an error, such as ENOENT or 23505. */
+export function codeOf(error: unknown): string | undefined {
+  const cause = rootCause(error);
+  return cause instanceof Error && 'code' in cause ? String(cause.code) : undefined;
+}
+
+function rootCause(error: unknown): unknown {
+  if (error instanceof InputError) return error;
+  if (error instanceof AggregateError && error.errors.length > 0) return rootCause(error.errors[0]);
+  return error instanceof Error && error.cause instanceof Error ? rootCause(error.cause) : error;
+}
