@@ -1,0 +1,159 @@
+import { execFile } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { chownSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { InputError, messageOf } from '../../shared/errors.ts';
+import { ACCOUNT, type Binaries, type Program } from './binaries.ts';
+import { isAlive } from './processes.ts';
+
+/** Written on each start. Changes made with ALTER SYSTEM win over these. Durability is left as Postgres ships it. */
+const SETTINGS = {
+  listen_addresses: "'127.0.0.1'",
+  unix_socket_directories: "''",
+  max_connections: 200,
+  shared_buffers: '256MB',
+  work_mem: '32MB',
+  maintenance_work_mem: '256MB',
+  // With no replicas to feed, a table that is filled by the transaction that made it is written once and not twice.
+  wal_level: 'minimal',
+  max_wal_senders: 0,
+  wal_buffers: '16MB',
+  max_wal_size: '1GB',
+  random_page_cost: 1.1,
+  jit: 'off',
+  log_checkpoints: 'off',
+  // A failed statement may hold users' data.
+  log_min_error_statement: 'panic',
+};
+
+const WAIT_MS = 600_000;
+
+/** A Postgres data folder and its server. The caller sees to it that one process at a time starts or stops it. */
+export class Cluster {
+  readonly #folder: string;
+  readonly #data: string;
+  readonly #binaries: Binaries;
+
+  constructor(folder: string, binaries: Binaries) {
+    this.#folder = folder;
+    this.#data = join(folder, 'data');
+    this.#binaries = binaries;
+  }
+
+  /** Creates and starts the server as needed, and returns its URL. */
+  async ensureRunning(): Promise<string> {
+    if (!existsSync(this.#data)) await this.#create();
+    const major = this.#read('data/PG_VERSION').trim();
+    if (major !== this.#binaries.major) {
+      throw new InputError(
+        `The database in ${this.#folder} was made by Postgres ${major}, and this Tastemill carries Postgres ${this.#binaries.major}. Move its data with pg_dump and the Tastemill that made it, as "Upgrading Postgres" in docs/operations.md shows.`,
+      );
+    }
+    await this.#until(() => this.#server()?.status !== 'stopping');
+    if (!this.#server()) await this.#start();
+    await this.#until(() => this.#server()?.status === 'ready' || this.#failToStart());
+    return `postgres://tastemill:${this.#read('password')}@127.0.0.1:${this.#server()?.port}/postgres`;
+  }
+
+  async stop(): Promise<void> {
+    if (!this.#server()) return;
+    await this.#run('pg_ctl', this.#data, ['stop', '--mode=fast', '--no-wait']);
+    await this.#until(() => !this.#server());
+  }
+
+  /** The folder gets its name last, so that a creation cut short is simply done again. */
+  async #create(): Promise<void> {
+    const draft = join(this.#folder, 'draft');
+    const password = randomBytes(24).toString('hex');
+    rmSync(draft, { recursive: true, force: true });
+    writeFileSync(join(this.#folder, 'password'), password, { mode: 0o600, flush: true });
+    mkdirSync(draft, { mode: 0o700 });
+    if (ACCOUNT) chownSync(draft, ACCOUNT.uid, ACCOUNT.gid);
+    const locale = ['--encoding=UTF8', '--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
+    await this.#run('initdb', draft, ['--username=tastemill', '--auth=reject', '--no-instructions', ...locale]);
+    // Through standard input, the password shows in no process list and needs no file that `nobody` can reach.
+    await this.#run('postgres', draft, ['--single', 'postgres'], `alter role tastemill password '${password}'\n`);
+    writeFileSync(join(draft, 'pg_hba.conf'), 'host all all 127.0.0.1/32 scram-sha-256\n', { flush: true });
+    writeFileSync(join(draft, 'postgresql.conf'), "include_if_exists 'tastemill.conf'\n", { flag: 'a', flush: true });
+    renameSync(draft, this.#data);
+  }
+
+  async #start(): Promise<void> {
+    // The same port as last time, if it is free, so that other programs can keep their URL.
+    const last = Number(/^port = (\d+)/m.exec(this.#read('data/tastemill.conf'))?.[1] ?? 0);
+    for (let tries = 1; ; tries++) {
+      const port = await freePort(last).catch(() => freePort(0));
+      const lines = Object.entries({ ...SETTINGS, port }).map(([name, value]) => `${name} = ${value}\n`);
+      this.#write(join(this.#data, 'tastemill.conf'), lines.join(''));
+      for (const stale of ['postmaster.pid', 'server.log']) rmSync(join(this.#data, stale), { force: true });
+      await this.#run('pg_ctl', this.#data, ['start', '--no-wait', '--log', 'server.log']);
+      await this.#until(() => this.#server()?.status === 'ready' || /FATAL|PANIC/.test(this.#read('data/server.log')));
+      // The children of a killed server take a moment to go, and another program may have taken the port.
+      const isPassing = /still in use|already in use/.test(this.#read('data/server.log'));
+      if (!isPassing || tries === 50) return;
+      await sleep(200);
+    }
+  }
+
+  #failToStart(): false {
+    if (this.#server()) return false;
+    const said = this.#read('data/server.log').match(/(?<=(FATAL|PANIC): +).*/)?.[0] ?? 'it stopped';
+    throw new InputError(
+      `The embedded Postgres did not start: ${said}. See ${join(this.#data, 'server.log')}, or set DATABASE_URL.`,
+    );
+  }
+
+  #server(): { port: string; status: string } | undefined {
+    const [pid, , , port, , , , status = 'starting'] = this.#read('data/postmaster.pid').split('\n');
+    return isAlive(Number(pid), 'postgres') ? { port, status: status.trim() } : undefined;
+  }
+
+  /** `nobody` may not pass through root's home to the folder, but on Linux it can name the folder that it was started in. */
+  #seenAs(folder: string): string {
+    return ACCOUNT && process.platform === 'linux' ? '/proc/self/cwd' : folder;
+  }
+
+  async #run(program: Program, folder: string, args: string[], input = ''): Promise<void> {
+    const inherited = Object.entries(process.env).filter(([name]) => /^(PATH|TZ|SystemRoot|ComSpec)$/i.test(name));
+    const env = { ...Object.fromEntries(inherited), PGDATA: this.#seenAs(folder), LC_ALL: 'C' };
+    const running = promisify(execFile)(this.#binaries.path(program), args, { ...ACCOUNT, cwd: folder, env });
+    running.child.stdin?.on('error', () => {}).end(input);
+    await running.catch((error: { stderr?: string }) => {
+      throw new InputError(
+        `The embedded Postgres cannot be used: ${error.stderr?.trim() || messageOf(error)}\nMend that, or set DATABASE_URL.`,
+      );
+    });
+  }
+
+  async #until(isDone: () => boolean): Promise<void> {
+    for (const deadline = Date.now() + WAIT_MS; !isDone(); await sleep(5)) {
+      if (Date.now() > deadline)
+        throw new InputError(`The embedded Postgres does not answer. See ${join(this.#data, 'server.log')}.`);
+    }
+  }
+
+  #read(path: string): string {
+    try {
+      return readFileSync(join(this.#folder, path), 'utf8');
+    } catch {
+      return '';
+    }
+  }
+
+  #write(path: string, text: string): void {
+    writeFileSync(path, text, { mode: 0o600 });
+    if (ACCOUNT) chownSync(path, ACCOUNT.uid, ACCOUNT.gid);
+  }
+}
+
+async function freePort(wanted: number): Promise<number> {
+  const server = createServer().listen(wanted, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}

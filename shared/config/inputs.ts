@@ -1,0 +1,86 @@
+import { z } from 'zod';
+import { flag, oneOf, text, whole } from './values.ts';
+
+/** What a source holds. Each has a list of inputs in a dataset's settings. */
+export const ROLES = { interactions: 'sources', items: 'items', aliases: 'aliases' } as const;
+export type Role = keyof typeof ROLES;
+
+/** A column's name, its position from 1, or `none`. */
+const column = z.union([text, z.int().transform(String)]).optional();
+
+const columns = z.preprocess(
+  (value) =>
+    typeof value === 'string'
+      ? Object.fromEntries(
+          value.split(/,(?=\s*\w+\s*=)/).map((pair) => pair.split(/=(.*)/s).map((part) => part.trim())),
+        )
+      : value,
+  z
+    .strictObject({
+      user: column,
+      item: column,
+      value: column,
+      time: column,
+      name: column,
+      tags: column,
+      alias: column,
+    })
+    .refine((given) => Object.values(given).every(Boolean), { error: 'must be written as user=A,item=B' }),
+);
+
+const valueOptions = {
+  columns: columns.optional(),
+  decimal: oneOf('point', 'comma').optional(),
+  dateOrder: oneOf('dmy', 'mdy', 'ymd').optional(),
+};
+
+/** Each option overrides one guess. */
+export const fileInput = z.strictObject({
+  /** A file, a folder or a glob. */
+  path: text,
+  format: oneOf('delimited', 'jsonl', 'json', 'parquet', 'xlsx').optional(),
+  encoding: text.optional(),
+  /** The encoding to use only if the file is not Unicode. */
+  fallbackEncoding: text.optional(),
+  delimiter: text.optional(),
+  quotes: flag.optional(),
+  header: flag.optional(),
+  /** Lines above the header, or above the data if there is no header. */
+  skipRows: whole(0, 1000).optional(),
+  sheet: text.optional(),
+  ...valueOptions,
+});
+
+export const queryInput = z.strictObject({
+  /** What the source is called. Changing the query under the same name replaces its rows. */
+  name: text.default('query'),
+  query: text,
+  /** The environment variable that holds the database's URL. */
+  urlEnv: z
+    .string()
+    .regex(/^[A-Za-z_]\w*$/, { error: 'must be the name of an environment variable, not the URL itself' })
+    .default('SOURCE_DATABASE_URL'),
+  /** A column that only grows, so that a run reads new rows alone. */
+  cursor: text.optional(),
+  ...valueOptions,
+});
+
+export type FileInput = z.infer<typeof fileInput>;
+export type QueryInput = z.infer<typeof queryInput>;
+export type Input = FileInput | QueryInput;
+export type ReadOptions = Omit<FileInput, 'path'>;
+export type ColumnChoices = NonNullable<FileInput['columns']>;
+
+// Not a union, whose error would not say which key is wrong.
+const input = z.unknown().transform((value, context): Input => {
+  const given = typeof value === 'string' ? { path: value } : value;
+  const result = (given instanceof Object && 'query' in given ? queryInput : fileInput).safeParse(given);
+  for (const issue of result.error?.issues ?? [])
+    context.issues.push({ ...issue, input: value } as z.core.$ZodRawIssue);
+  return result.data ?? z.NEVER;
+});
+
+export const inputs: z.ZodType<Input[]> = z.preprocess((value) => [value].flat(), z.array(input));
+
+export const INPUT_KEYS = [...Object.keys(fileInput.shape), ...Object.keys(queryInput.shape)];
+export const COLUMN_KEYS = ['user', 'item', 'value', 'time', 'name', 'tags', 'alias'];

@@ -1,0 +1,70 @@
+import { resolve } from 'node:path';
+import { parse } from 'yaml';
+import { messageOf, UsageError } from '../errors.ts';
+import { type Input, ROLES } from './inputs.ts';
+import { locationOf } from './location.ts';
+import { type Config, GROUPS } from './schema.ts';
+import { describeUnknownSetting, SETTING_KEYS, validateConfig } from './validate.ts';
+
+/** Settings from one place: a file, or flags. */
+export interface Layer {
+  config: Config;
+  /** Keys put back to their default, as `group.key`. */
+  reset: string[];
+}
+
+const RESET_WORDS = ['', 'auto', 'default', 'null', '~'];
+const INPUT_LISTS: string[] = Object.values(ROLES);
+
+/** @param folder What relative paths start from. */
+export function createLayer(entries: [key: string, value: unknown][], origin: string, folder: string): Layer {
+  const given: Record<string, unknown> = {};
+  const reset: string[] = [];
+  for (const [key, value] of entries) {
+    if (!SETTING_KEYS.includes(key)) throw new UsageError(`${origin}: ${describeUnknownSetting(key)}`);
+    const [group, inner] = key.split('.');
+    if (value === null || (typeof value === 'string' && RESET_WORDS.includes(value))) reset.push(key);
+    else given[group] = inner ? { ...(given[group] as object), [inner]: value } : value;
+  }
+  const config = validateConfig(given, origin);
+  for (const input of Object.values(ROLES).flatMap((list) => config[list] ?? [])) {
+    if ('path' in input) input.path = resolve(folder, input.path);
+  }
+  return { config, reset: reset.filter((key) => !INPUT_LISTS.includes(key)) };
+}
+
+/** Reads KEY=VALUE. A value in brackets or braces is YAML. */
+export function parseAssignment(assignment: string, flag: string): [key: string, value: unknown] {
+  const [key, value] = assignment.split(/=(.*)/s);
+  if (value === undefined) throw new UsageError(`${flag} takes KEY=VALUE, as in model.rank=64, not "${assignment}".`);
+  try {
+    return [key.trim(), /^[[{]/.test(value) ? parse(value, { schema: 'failsafe' }) : value];
+  } catch (error) {
+    throw new UsageError(`${flag} ${key}: the value is not a valid list. ${messageOf(error).split('\n')[0]}`);
+  }
+}
+
+/** Later layers win. Inputs add up, and one that is named again keeps the options that are not given again. */
+export function applyLayers(remembered: Config, ...layers: Layer[]): Config {
+  const config: Record<string, unknown> = structuredClone(remembered);
+  for (const layer of layers) {
+    for (const [key, value] of Object.entries(layer.config)) {
+      if (INPUT_LISTS.includes(key)) config[key] = mergeInputs((config[key] ?? []) as Input[], value as Input[]);
+      else config[key] = key in GROUPS ? { ...(config[key] as object), ...(value as object) } : value;
+    }
+    for (const [group, inner] of layer.reset.map((key) => key.split('.'))) {
+      if (inner) Reflect.deleteProperty((config[group] ?? {}) as object, inner);
+      else Reflect.deleteProperty(config, group);
+    }
+  }
+  return config;
+}
+
+function mergeInputs(earlier: Input[], later: Input[]): Input[] {
+  const merged = new Map(earlier.map((input) => [locationOf(input), input]));
+  for (const input of later) {
+    const location = locationOf(input);
+    merged.set(location, 'path' in input ? { ...merged.get(location), ...input } : input);
+  }
+  return [...merged.values()];
+}

@@ -1,0 +1,81 @@
+import { z } from 'zod';
+import { inputs } from './inputs.ts';
+import { flag, number, numberOr, oneOf, texts, whole } from './values.ts';
+
+// Every key is optional: these are the choices that someone made. settings.ts supplies the rest.
+const clean = z.strictObject({
+  /** Items to leave out, by name, in any letter case. Default: "[unknown]". */
+  dropNames: texts,
+  dropItems: texts,
+  dropUsers: texts,
+  /** The largest believable value of a pair. Default: taken from the data. */
+  maxValue: numberOr(1e-9, 1e30, 'off'),
+  /** What happens to a pair above `maxValue`. Default: cap. */
+  onOutlier: oneOf('cap', 'drop'),
+  minUserItems: whole(1, 1e6),
+  minItemUsers: whole(1, 1e6),
+  /** The value that stands for "seen but not rated". */
+  unratedValue: number(-1e9, 1e9),
+  /** A rating to put in its place, `seen` to keep the pair with no rating (default), or `drop`. */
+  unratedAs: numberOr(-1e9, 1e9, 'seen', 'drop'),
+  /** An event this much older than the newest one counts half. */
+  halfLifeDays: number(0.001, 1e6),
+});
+
+const model = z.strictObject({
+  preset: oneOf('spark'),
+  rank: whole(1, 512),
+  /** The most sweeps. */
+  iterations: whole(1, 1000),
+  /** Stop once a sweep lowers the loss by less than this share. */
+  tolerance: number(0, 1),
+  alpha: number(0, 1e6),
+  confidence: oneOf('log', 'linear', 'binary'),
+  regParam: number(0, 1e6),
+  ridge: number(0, 1e9),
+  biases: flag,
+  nonnegative: flag,
+  seed: whole(0, 2 ** 31 - 1),
+});
+
+const train = z.strictObject({
+  /** Default: the CPUs that this process may use. */
+  threads: whole(1, 256),
+});
+
+const evaluate = z.strictObject({
+  /** The share of pairs held out. Default: 0.1. With 0, models are published unjudged. */
+  holdout: number(0, 0.9),
+  split: oneOf('hash', 'time'),
+});
+
+const publish = z.strictObject({
+  /** Default: 100. */
+  topN: whole(1, 1000),
+  includeSeen: flag,
+  rankBy: oneOf('relevance', 'rating'),
+  /** How many of the most popular items get a stored list of similar items. Default: 20,000. */
+  similarItems: whole(0, 1e7),
+  /** Published models to keep, the live one among them. Default: 3. */
+  keepModels: whole(1, 100),
+});
+
+export const GROUPS = { clean, model, train, evaluate, publish };
+
+export const configSchema = z
+  .strictObject({
+    sources: inputs,
+    items: inputs,
+    aliases: inputs,
+    feedback: oneOf('implicit', 'explicit'),
+    clean: clean.partial(),
+    model: model.partial(),
+    train: train.partial(),
+    evaluate: evaluate.partial(),
+    publish: publish.partial(),
+  })
+  .partial();
+
+export type Config = z.infer<typeof configSchema>;
+export type Feedback = NonNullable<Config['feedback']>;
+export type ModelChoices = NonNullable<Config['model']>;

@@ -1,0 +1,38 @@
+import type { z } from 'zod';
+import { UsageError } from '../errors.ts';
+import { nearest } from '../text.ts';
+import { COLUMN_KEYS, INPUT_KEYS } from './inputs.ts';
+import { type Config, configSchema, GROUPS } from './schema.ts';
+
+export const SETTING_KEYS = Object.keys(configSchema.shape).flatMap((key) =>
+  key in GROUPS ? Object.keys(GROUPS[key as keyof typeof GROUPS].shape).map((inner) => `${key}.${inner}`) : key,
+);
+
+/** @param origin Where the settings were written, for the error. */
+export function validateConfig(given: unknown, origin: string): Config {
+  const result = configSchema.safeParse(given, { reportInput: true });
+  if (result.success) return result.data;
+  throw new UsageError(`${origin}: ${result.error.issues.map(describeIssue).join(' ')}`);
+}
+
+export function describeUnknownSetting(key: string): string {
+  const leaf = key.split('.').at(-1) ?? key;
+  const match =
+    SETTING_KEYS.find((known) => known.toLowerCase().endsWith(`.${leaf.toLowerCase()}`)) ??
+    nearest(key, [...SETTING_KEYS, ...Object.keys(GROUPS)]);
+  return `"${key}" is not a setting. Did you mean "${match}"?`;
+}
+
+function describeIssue(issue: z.core.$ZodIssue): string {
+  const path = issue.path.filter((part) => typeof part === 'string');
+  if (issue.code !== 'unrecognized_keys') {
+    // What was written for urlEnv may be a URL with a password in it.
+    const shown = typeof issue.input === 'string' && path.at(-1) !== 'urlEnv' ? `, not "${issue.input}"` : '';
+    const message = issue.message.startsWith('must') ? issue.message : 'must be a group of keys and values';
+    return `${path.join('.') || 'A dataset'} ${message}${shown}.`;
+  }
+  const [key] = issue.keys;
+  if (path.length === 0 || path[0] in GROUPS) return describeUnknownSetting([...path, key].join('.'));
+  const known = path.at(-1) === 'columns' ? COLUMN_KEYS : INPUT_KEYS;
+  return `"${key}" is not a key of ${path.join('.')}. Did you mean "${nearest(key, known)}"?`;
+}

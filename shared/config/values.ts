@@ -1,0 +1,42 @@
+// Settings arrive as text, from flags and from YAML read without types, so that an id such as 007 stays as written.
+import { z } from 'zod';
+
+function fromText(value: unknown): unknown {
+  return typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value)) ? Number(value) : value;
+}
+
+export function number(min: number, max: number): z.ZodType<number> {
+  const error = `must be a number from ${min} to ${max}`;
+  return z.preprocess(fromText, z.number({ error }).min(min, { error }).max(max, { error }));
+}
+
+export function whole(min: number, max: number): z.ZodType<number> {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.preprocess(fromText, z.int({ error }).min(min, { error }).max(max, { error }));
+}
+
+export function oneOf<const Words extends readonly string[]>(...words: Words): z.ZodType<Words[number]> {
+  return z.enum(words, { error: `must be one of ${words.join(', ')}` });
+}
+
+export function numberOr<const Words extends readonly string[]>(
+  min: number,
+  max: number,
+  ...words: Words
+): z.ZodType<number | Words[number]> {
+  const error = `must be a number from ${min} to ${max}, or ${words.join(' or ')}`;
+  return z.union([number(min, max), oneOf(...words)], { error });
+}
+
+export const flag: z.ZodType<boolean> = z.union([z.boolean(), z.stringbool()], { error: 'must be true or false' });
+
+export const text: z.ZodType<string> = z
+  .string({ error: 'must be text' })
+  .min(1, { error: 'must not be empty' })
+  .refine((value) => !value.includes('\0'), { error: 'must not hold a NUL character' });
+
+/** A list, or its members with commas between them. */
+export const texts: z.ZodType<string[]> = z.preprocess(
+  (value) => (typeof value === 'string' ? value.split(',').map((part) => part.trim()) : value),
+  z.array(text, { error: 'must be a list' }),
+);

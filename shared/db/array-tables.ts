@@ -1,0 +1,79 @@
+// Large typed arrays, stored little-endian in parts. Each snapshot and model has a table of its own: dropping it frees
+// the space at once, where deleted rows would wait for a vacuum, and no view reads it, so that blocks no reader.
+import type { NumberArray } from '../engine/kernel.ts';
+import { CopyRows, copyBatches } from './copy-in.ts';
+import { copyOut } from './copy-out.ts';
+import { type Queryable, query, type Transaction } from './database.ts';
+
+const PART_BYTES = 1 << 20;
+
+export type ArrayTable = `${'snapshot' | 'model' | 'twin'}_${number}`;
+
+export function bytesOf(array: NumberArray): Uint8Array {
+  return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+}
+
+export async function writeArrays(
+  tx: Transaction,
+  table: ArrayTable,
+  arrays: Record<string, NumberArray | undefined>,
+): Promise<void> {
+  // External storage skips compression, which gains nothing on floats, and lets a slice be read alone.
+  await tx.$client.query(`
+    create table tastemill_arrays.${table} (name text, part integer, bytes bytea not null, primary key (name, part));
+    alter table tastemill_arrays.${table} alter bytes set storage external`);
+  function* batches(): Generator<Uint8Array> {
+    const rows = new CopyRows();
+    for (const [name, array] of Object.entries(arrays)) {
+      const bytes = array ? bytesOf(array) : new Uint8Array();
+      for (let part = 0; part * PART_BYTES < bytes.length; part++) {
+        const slice = bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
+        yield rows.row(3).text(name).int(part).bytes(slice).take();
+      }
+    }
+  }
+  await copyBatches(tx, `tastemill_arrays.${table} (name, part, bytes)`, batches());
+}
+
+/** The size in bytes of each array in a table. */
+export async function arraySizes(db: Queryable, table: ArrayTable): Promise<Record<string, number>> {
+  const rows = await query<{ name: string; size: number }>(
+    db,
+    `select name, sum(octet_length(bytes))::float8 as size from tastemill_arrays.${table} group by name`,
+  );
+  return Object.fromEntries(rows.map(({ name, size }) => [name, size]));
+}
+
+/** Fills `target` with a stored array's elements, from element `first` on. */
+export async function readArray<T extends NumberArray>(
+  tx: Transaction,
+  table: ArrayTable,
+  name: string,
+  target: T,
+  first = 0,
+): Promise<T> {
+  const bytes = bytesOf(target);
+  const start = first * target.BYTES_PER_ELEMENT;
+  const end = start + bytes.length;
+  let filled = 0;
+  if (bytes.length === 0) return target;
+  await copyOut(
+    tx,
+    `select part, substring(bytes from skipped + 1 for least(${PART_BYTES}, ${end} - start)::int - skipped)
+     from tastemill_arrays.${table},
+       lateral (select part::bigint * ${PART_BYTES} as start) as s,
+       lateral (select greatest(0, ${start} - start)::int as skipped) as k
+     where name = '${name}' and part between ${Math.floor(start / PART_BYTES)} and ${Math.floor((end - 1) / PART_BYTES)}`,
+    (row) => {
+      bytes.set(row.bytes(1), Math.max(0, row.int(0) * PART_BYTES - start));
+      filled += row.bytes(1).length;
+    },
+  );
+  if (filled !== bytes.length)
+    throw new Error(`${table}.${name} holds ${filled} of the ${bytes.length} bytes expected`);
+  return target;
+}
+
+export async function dropArrays(tx: Transaction, table: ArrayTable): Promise<void> {
+  await tx.$client.query(`drop table if exists tastemill_arrays.${table}`);
+}

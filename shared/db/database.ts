@@ -1,0 +1,54 @@
+import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
+import pg from 'pg';
+
+export type Database = NodePgDatabase & { $client: pg.Pool };
+/** One connection, inside a transaction. */
+export type Transaction = NodePgDatabase & { $client: pg.PoolClient };
+export type Queryable = Database | Transaction;
+
+const ORM_OPTIONS = { casing: 'snake_case' } as const;
+
+export function connectionOptions(url: string, name: string): pg.ClientConfig {
+  return { connectionString: url, application_name: name, connectionTimeoutMillis: 10_000, keepAlive: true };
+}
+
+/** @param name Shown in pg_stat_activity. */
+export function openDatabase(url: string, name = 'tastemill', connections = 5): Database {
+  const pool = new pg.Pool({ ...connectionOptions(url, name), max: connections });
+  // A lost connection fails its query, or is replaced if it was idle. Unheard, the event would end the process.
+  pool.on('error', () => {});
+  pool.on('connect', (client) => client.on('error', () => {}));
+  return drizzle(pool, ORM_OPTIONS);
+}
+
+/** Like Drizzle's own, but it gives the connection too, which COPY needs. */
+export async function transaction<T>(db: Database, work: (tx: Transaction) => Promise<T>, mode = ''): Promise<T> {
+  const client = await db.$client.connect();
+  try {
+    await client.query(`begin ${mode}`);
+    const result = await work(drizzle(client, ORM_OPTIONS));
+    await client.query('commit');
+    client.release();
+    return result;
+  } catch (error) {
+    // Closing the connection rolls back, even in the middle of a COPY.
+    client.release(true);
+    throw error;
+  }
+}
+
+/** Reads that all see the database as it was at the first of them. */
+export function consistentRead<T>(db: Database, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  return transaction(db, work, 'isolation level repeatable read read only');
+}
+
+export async function query<Row extends pg.QueryResultRow>(
+  db: Queryable,
+  text: string,
+  ...values: unknown[]
+): Promise<Row[]> {
+  return (await db.$client.query<Row>(text, values)).rows;
+}
+
+/** The first argument of each advisory lock, from a range that other programs on the database are unlikely to use. */
+export const LOCKS = { migration: 0x7a57_0001, runOwner: 0x7a57_0002, sources: 0x7a57_0003 };

@@ -1,0 +1,52 @@
+import { eq } from 'drizzle-orm';
+import { allocateModel, arraysOf, type Model } from '../engine/model.ts';
+import type { Allocator } from '../engine/sparse.ts';
+import { InputError } from '../errors.ts';
+import { readArray, writeArrays } from './array-tables.ts';
+import type { Queryable, Transaction } from './database.ts';
+import type { Dataset } from './datasets.ts';
+import type { Run } from './runs.ts';
+import { datasets, models } from './schema.ts';
+
+export type ModelRecord = typeof models.$inferSelect;
+
+export async function saveModel(tx: Transaction, run: Run, snapshotId: number, model: Model): Promise<number> {
+  const [{ id }] = await tx
+    .insert(models)
+    .values({ datasetId: run.datasetId, runId: run.id, snapshotId, params: model.params, shape: model.shape })
+    .returning({ id: models.id });
+  await writeArrays(tx, `model_${id}`, arraysOf(model));
+  return id;
+}
+
+export async function loadModel(
+  tx: Transaction,
+  memory: Allocator,
+  { id, params, shape }: ModelRecord,
+): Promise<Model> {
+  const model = allocateModel(memory, params, shape);
+  for (const [name, array] of Object.entries(arraysOf(model)))
+    if (array) await readArray(tx, `model_${id}`, name, array);
+  return model;
+}
+
+export async function modelOfRun(db: Queryable, runId: number): Promise<ModelRecord> {
+  const [record] = await db.select().from(models).where(eq(models.runId, runId));
+  if (!record) throw new InputError(`The model of run ${runId} is no longer stored. Start a new run.`);
+  return record;
+}
+
+export async function findLiveModel(db: Queryable, datasetId: number): Promise<ModelRecord | undefined> {
+  const [row] = await db
+    .select({ model: models })
+    .from(datasets)
+    .innerJoin(models, eq(models.id, datasets.liveModelId))
+    .where(eq(datasets.id, datasetId));
+  return row?.model;
+}
+
+export async function liveModel(db: Queryable, dataset: Dataset): Promise<ModelRecord> {
+  const record = await findLiveModel(db, dataset.id);
+  if (record) return record;
+  throw new InputError(`The dataset "${dataset.name}" has no published model yet. Make one with: tastemill run FILE`);
+}

@@ -1,0 +1,220 @@
+// The internal tables. Programs read the views in the schema `tastemill`, which the migrations define.
+import { sql } from 'drizzle-orm';
+import {
+  bigint,
+  boolean,
+  customType,
+  index,
+  integer,
+  jsonb,
+  pgSchema,
+  primaryKey,
+  real,
+  text,
+  timestamp,
+  uniqueIndex,
+  uuid,
+} from 'drizzle-orm/pg-core';
+import type { Role } from '../config/inputs.ts';
+import type { Config, Feedback } from '../config/schema.ts';
+import type { ModelShape, Params } from '../engine/params.ts';
+import type { CleanReport, Guess, RunStatus, StageName } from '../reports.ts';
+
+// Not exported, so that no migration creates it: migrate.ts does, for its own table.
+const data = pgSchema('tastemill_data');
+
+const bytea = customType<{ data: Buffer }>({ dataType: () => 'bytea' });
+/** Compared byte by byte: faster to index, and unaffected by upgrades of the system's locales. */
+const externalId = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+const serial = () => integer().primaryKey().generatedByDefaultAsIdentity();
+const moment = () => timestamp({ withTimezone: true });
+const count = () => bigint({ mode: 'number' }).notNull().default(0);
+const datasetId = () =>
+  integer()
+    .notNull()
+    .references(() => datasets.id, { onDelete: 'cascade' });
+const sourceId = () =>
+  integer()
+    .notNull()
+    .references(() => sources.id, { onDelete: 'cascade' });
+
+/** One row. Its id keeps the jobs of databases that share a Redis apart. */
+export const installation = data.table('installation', { id: uuid().primaryKey().defaultRandom() });
+
+export const datasets = data.table('datasets', {
+  id: serial(),
+  name: text().notNull().unique(),
+  config: jsonb().$type<Config>().notNull().default({}),
+  /** Goes up whenever the dataset's raw rows change. */
+  dataVersion: integer().notNull().default(0),
+  liveModelId: integer(),
+});
+
+// The tables with a row per user, item or list have no foreign keys, whose checks would slow every bulk load.
+export const users = data.table(
+  'users',
+  { datasetId: integer().notNull(), key: integer().notNull(), id: externalId().notNull() },
+  (table) => [primaryKey({ columns: [table.datasetId, table.key] }), uniqueIndex().on(table.datasetId, table.id)],
+);
+
+export const items = data.table(
+  'items',
+  {
+    datasetId: integer().notNull(),
+    key: integer().notNull(),
+    id: externalId().notNull(),
+    name: text(),
+    tags: text().array(),
+  },
+  (table) => [primaryKey({ columns: [table.datasetId, table.key] }), uniqueIndex().on(table.datasetId, table.id)],
+);
+
+/** What was read of a source, so that the next run can tell what is new. */
+export interface SourceState {
+  /** The input's options. */
+  options: string;
+  /** The guesses that the rows were read with. */
+  layout?: string;
+  hash?: string;
+  bytes?: number;
+  lines?: number;
+  /** Rejected rows, not counting those that only lack a user. */
+  malformed?: number;
+  endsWithLineBreak?: boolean;
+  /** The file's size, inode and times. */
+  stamp?: string;
+  /** A query's highest cursor value, and the hashes of the rows that had it. */
+  cursor?: { value: string; rows: string[] };
+}
+
+export const sources = data.table(
+  'sources',
+  {
+    id: serial(),
+    datasetId: datasetId(),
+    role: text().$type<Role>().notNull(),
+    location: text().notNull(),
+    state: jsonb().$type<SourceState>().notNull(),
+    /** The source that holds the same content. A copy has no rows. */
+    copyOf: integer(),
+    /** What the value column's name suggests. */
+    feedback: text().$type<Feedback>(),
+    guesses: jsonb().$type<Guess[]>().notNull().default([]),
+    rowsRead: count(),
+    rowsRejected: count(),
+    loadedAt: moment().notNull().defaultNow(),
+  },
+  (table) => [uniqueIndex().on(table.datasetId, table.role, table.location)],
+);
+
+/** Raw rows, a column of a block at a time. See source-blocks.ts. */
+export const sourceBlocks = data.table(
+  'source_blocks',
+  {
+    sourceId: sourceId(),
+    part: integer().notNull(),
+    name: text().notNull(),
+    rows: integer().notNull(),
+    bytes: bytea().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.sourceId, table.part, table.name] })],
+);
+
+export const rejectedLines = data.table(
+  'rejected_lines',
+  {
+    sourceId: sourceId(),
+    line: bigint({ mode: 'number' }).notNull(),
+    reason: text().notNull(),
+    text: text().notNull(),
+  },
+  (table) => [index().on(table.sourceId, table.line)],
+);
+
+export const runs = data.table(
+  'runs',
+  {
+    id: serial(),
+    datasetId: datasetId(),
+    trigger: text().$type<'command' | 'schedule' | 'api' | 'board'>().notNull(),
+    status: text().$type<RunStatus>().notNull().default('running'),
+    reason: text(),
+    config: jsonb().$type<Config>().notNull(),
+    force: boolean().notNull().default(false),
+    /** The settings in effect, with those taken from the data. */
+    settings: jsonb().$type<Record<string, unknown>>().notNull(),
+    /** Of the data and the settings. */
+    fingerprint: text(),
+    snapshotId: integer(),
+    startedAt: moment().notNull().defaultNow(),
+    finishedAt: moment(),
+  },
+  (table) => [
+    uniqueIndex('one_open_run_per_dataset').on(table.datasetId).where(sql`status = 'running'`),
+    index().on(table.datasetId, table.id),
+  ],
+);
+
+export const runStages = data.table(
+  'run_stages',
+  {
+    runId: integer()
+      .notNull()
+      .references(() => runs.id, { onDelete: 'cascade' }),
+    stage: text().$type<StageName>().notNull(),
+    /** Only the latest attempt may finish the stage. */
+    attempt: integer().notNull().default(1),
+    progress: real().notNull().default(0),
+    note: text().notNull().default(''),
+    report: jsonb(),
+    startedAt: moment().notNull().defaultNow(),
+    finishedAt: moment(),
+  },
+  (table) => [primaryKey({ columns: [table.runId, table.stage] })],
+);
+
+/** Cleaned interactions. The matrix itself is in an array table. */
+export const snapshots = data.table('snapshots', {
+  id: serial(),
+  datasetId: datasetId(),
+  /** Of the data and the cleaning settings. */
+  fingerprint: text().notNull(),
+  report: jsonb().$type<CleanReport>().notNull(),
+});
+
+/** The factors are in an array table. */
+export const models = data.table('models', {
+  id: serial(),
+  datasetId: datasetId(),
+  runId: integer()
+    .notNull()
+    .unique()
+    .references(() => runs.id),
+  snapshotId: integer()
+    .notNull()
+    .references(() => snapshots.id),
+  params: jsonb().$type<Params>().notNull(),
+  shape: jsonb().$type<ModelShape>().notNull(),
+  publishedAt: moment(),
+});
+
+const list = () => ({
+  modelId: integer().notNull(),
+  /** The key of the user or item that the list is for. */
+  key: integer().notNull(),
+  items: integer().array().notNull(),
+  scores: real().array().notNull(),
+});
+
+export const userLists = data.table('user_lists', { ...list(), ratings: real().array() }, (table) => [
+  primaryKey({ columns: [table.modelId, table.key] }),
+]);
+
+export const similarLists = data.table('similar_lists', list(), (table) => [
+  primaryKey({ columns: [table.modelId, table.key] }),
+]);
+
+/** One list for each model, under the key 0. */
+export const popularLists = data.table('popular_lists', list(), (table) => [
+  primaryKey({ columns: [table.modelId, table.key] }),
+]);

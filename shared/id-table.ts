@@ -1,0 +1,86 @@
+import { hashBytes } from './engine/random.ts';
+
+/** Gives each distinct id a key, counting from 0. It works on UTF-8 bytes, so that reading a row makes no string. */
+export class IdTable {
+  size = 0;
+  /** The hash of each key's id. */
+  hashes = new Int32Array(1024);
+  #offsets = new Uint32Array(1025);
+  #bytes = Buffer.alloc(16_384);
+  /** Open addressing over pairs of hash and key + 1. Built on first use: many callers only go from key to id. */
+  #slots: Int32Array | undefined;
+
+  /** The key of an id, which is added if it is new. */
+  intern(bytes: Uint8Array, start: number, end: number): number {
+    const hash = hashBytes(bytes, start, end);
+    const key = this.#find(bytes, start, end, hash);
+    return key >= 0 ? key : this.append(bytes, start, end, hash);
+  }
+
+  /** The key of an id, or −1. */
+  keyOf(id: string): number {
+    const bytes = Buffer.from(id);
+    return this.#find(bytes, 0, bytes.length, hashBytes(bytes, 0, bytes.length));
+  }
+
+  idOf(key: number): string {
+    return this.#bytes.toString('utf8', this.#offsets[key], this.#offsets[key + 1]);
+  }
+
+  bytesOf(key: number): Uint8Array {
+    return this.#bytes.subarray(this.#offsets[key], this.#offsets[key + 1]);
+  }
+
+  /** Adds an id that is known to be new. */
+  append(bytes: Uint8Array, start: number, end: number, hash = hashBytes(bytes, start, end)): number {
+    const key = this.size++;
+    let to = this.#offsets[key];
+    if (key === this.hashes.length) {
+      this.hashes = enlarged(this.hashes, new Int32Array(2 * key));
+      this.#offsets = enlarged(this.#offsets, new Uint32Array(2 * key + 1));
+    }
+    if (to + end - start > this.#bytes.length)
+      this.#bytes = enlarged(this.#bytes, Buffer.alloc(2 * (to + end - start)));
+    for (let at = start; at < end; at++) this.#bytes[to++] = bytes[at];
+    this.#offsets[key + 1] = to;
+    this.hashes[key] = hash;
+    if (this.#slots && this.size * 3 > this.#slots.length) this.#slots = undefined;
+    if (this.#slots) this.#place(this.#slots, key);
+    return key;
+  }
+
+  #find(bytes: Uint8Array, start: number, end: number, hash: number): number {
+    const slots = this.#slots ?? this.#buildSlots();
+    const mask = slots.length - 2;
+    for (let slot = hash & mask; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
+      if (slots[slot] !== hash) continue;
+      const key = slots[slot + 1] - 1;
+      let stored = this.#offsets[key];
+      if (this.#offsets[key + 1] - stored !== end - start) continue;
+      let at = start;
+      while (at < end && bytes[at] === this.#bytes[stored++]) at++;
+      if (at === end) return key;
+    }
+    return -1;
+  }
+
+  #buildSlots(): Int32Array {
+    const slots = new Int32Array(2 ** Math.ceil(Math.log2(4 * this.size + 1024)));
+    for (let key = 0; key < this.size; key++) this.#place(slots, key);
+    this.#slots = slots;
+    return slots;
+  }
+
+  #place(slots: Int32Array, key: number): void {
+    const mask = slots.length - 2;
+    let slot = this.hashes[key] & mask;
+    while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
+    slots[slot] = this.hashes[key];
+    slots[slot + 1] = key + 1;
+  }
+}
+
+function enlarged<T extends Int32Array | Uint32Array | Buffer>(old: T, larger: T): T {
+  larger.set(old);
+  return larger;
+}
