@@ -1,8 +1,8 @@
-import { allocateFactors, type Factors, normsOf, vectorOf } from './factors.ts';
+import { type Factors, normsOf, vectorOf } from './factors.ts';
 import { createSide, nonFiniteError, type Side, solveSide } from './half-sweep.ts';
-import { BIAS_RIDGE, type Loss, meanOf, widthOf } from './loss.ts';
+import { BIAS_RIDGE, type Loss, meanOf } from './loss.ts';
 import { createRandom, mix } from './random.ts';
-import { type Allocator, type SparseRows, transpose } from './sparse.ts';
+import { type SparseRows, transpose } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface AlsFactors {
@@ -21,14 +21,7 @@ export interface AlsOptions extends Loss {
 }
 
 /** Random user vectors of unit length, each drawn from the user's own hash so that the order of rows does not matter. */
-export function startingFactors(
-  memory: Allocator,
-  userHashes: Int32Array,
-  itemCount: number,
-  loss: Loss,
-  seed: number,
-): AlsFactors {
-  const users = allocateFactors(memory, userHashes.length, widthOf(loss));
+export function randomiseUsers(users: Factors, userHashes: Int32Array, loss: Loss, seed: number): void {
   for (let user = 0; user < users.rows; user++) {
     const random = createRandom(mix(seed) ^ userHashes[user]);
     const vector = vectorOf(users, user).subarray(0, loss.rank);
@@ -40,7 +33,6 @@ export function startingFactors(
     const scale = squares > 0 ? 1 / Math.sqrt(squares) : 0;
     for (let d = 0; d < vector.length; d++) vector[d] *= scale;
   }
-  return { users, items: allocateFactors(memory, itemCount, widthOf(loss)) };
 }
 
 /**

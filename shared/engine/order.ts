@@ -34,3 +34,20 @@ export function largest(numbers: Int32Array | Float32Array | Float64Array): numb
   for (let i = 0; i < numbers.length; i++) if (numbers[i] > most) most = numbers[i];
   return most;
 }
+
+/** The number that `share` of the others lie at or below, among numbers that are not negative. It sorts nothing. */
+export function quantile(numbers: Float32Array, share: number): number {
+  const keys = new Int32Array(numbers.buffer, numbers.byteOffset, numbers.length);
+  let rank = Math.floor(share * (keys.length - 1));
+  const digitAtRank = (counts: Int32Array): number => {
+    let digit = 0;
+    for (; rank >= counts[digit]; digit++) rank -= counts[digit];
+    return digit;
+  };
+  const counts = new Int32Array(65_536);
+  for (let i = 0; i < keys.length; i++) counts[keys[i] >>> 16]++;
+  const high = digitAtRank(counts);
+  counts.fill(0);
+  for (let i = 0; i < keys.length; i++) if (keys[i] >>> 16 === high) counts[keys[i] & 65_535]++;
+  return new Float32Array(Int32Array.of((high << 16) | digitAtRank(counts)).buffer)[0];
+}

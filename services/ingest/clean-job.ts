@@ -1,0 +1,90 @@
+import { and, eq } from 'drizzle-orm';
+import type { Feedback } from '../../shared/config/schema.ts';
+import { consistentRead } from '../../shared/db/database.ts';
+import { getDataset } from '../../shared/db/datasets.ts';
+import { dropModels } from '../../shared/db/leftovers.ts';
+import { snapshots } from '../../shared/db/schema.ts';
+import { type Snapshot, saveSnapshot } from '../../shared/db/snapshots.ts';
+import { listSources, type Source } from '../../shared/db/sources.ts';
+import { InputError } from '../../shared/errors.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import type { CleanReport, RuleReport } from '../../shared/reports.ts';
+import type { Stage } from '../../shared/stage.ts';
+import { plural } from '../../shared/text.ts';
+import { loadRawRows, loadRuleContext } from './clean/load.ts';
+import { applyRules } from './clean/rules.ts';
+import { toSnapshot } from './clean/to-snapshot.ts';
+
+/** Turns the raw rows, which it leaves as they are, into a snapshot. */
+export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commit }) => {
+  const { datasetId } = run;
+  // Runs that keep failing never reach the pruning after a publish.
+  await dropModels(db, datasetId);
+  const loaded = await consistentRead(db, async (tx) => {
+    const sources = (await listSources(tx, datasetId)).filter(
+      ({ role, rowsRead }) => role === 'interactions' && rowsRead > 0,
+    );
+    const feedback = run.config.feedback ?? suggestedFeedback(sources);
+    const fingerprint = fingerprintOf((await getDataset(tx, datasetId)).dataVersion, feedback, settings.clean);
+    const [same] = await tx
+      .select()
+      .from(snapshots)
+      .where(and(eq(snapshots.datasetId, datasetId), eq(snapshots.fingerprint, fingerprint)));
+    if (same) return { same };
+    const context = await loadRuleContext(tx, datasetId, settings.clean, feedback);
+    const rows = await loadRawRows(tx, datasetId, (share) => progress(0.2 + 0.3 * share, 'loading rows'));
+    return { sources, fingerprint, context, rows };
+  });
+  const { same } = loaded;
+  if (same) return commit(async () => ({ report: same.report, changes: { snapshotId: same.id } }));
+
+  const { sources, fingerprint, context, rows } = loaded;
+  progress(0.5, 'applying the rules');
+  const rules = applyRules(rows, context);
+  if (rows.count === 0) throw nothingLeftError(rules);
+  const snapshot = toSnapshot(rows, context.ids, context.feedback);
+  const report = reportOf(snapshot, sources, rules);
+
+  progress(0.8, 'storing the snapshot');
+  await commit(async (tx) => ({
+    report,
+    changes: { snapshotId: await saveSnapshot(tx, { datasetId, fingerprint, report }, snapshot) },
+  }));
+};
+
+function suggestedFeedback(sources: Source[]): Feedback {
+  const suggested = new Set(sources.flatMap(({ feedback }) => feedback ?? []));
+  if (suggested.size < 2) return suggested.has('explicit') ? 'explicit' : 'implicit';
+  throw new InputError(
+    'Some sources hold ratings and others hold counts. Say how to read them all with --feedback, or give each kind its own --dataset.',
+  );
+}
+
+function nothingLeftError(rules: Record<string, RuleReport>): InputError {
+  const causes = Object.values(rules).filter(({ action, rows }) => action === 'dropped' && rows > 0);
+  const listed = causes.map(({ rows, summary }) => `${plural(rows, 'row')} ${summary}`).join('; ');
+  return new InputError(
+    `No interactions are left after cleaning${listed && `: ${listed}`}. Loosen the clean settings, or check --columns.`,
+  );
+}
+
+function reportOf({ feedback, matrix }: Snapshot, sources: Source[], rules: Record<string, RuleReport>): CleanReport {
+  const total = (action: RuleReport['action']): number =>
+    Object.values(rules).reduce((sum, rule) => sum + (rule.action === action ? rule.rows : 0), 0);
+  const kept = matrix.indices.length;
+  return {
+    feedback,
+    users: matrix.rows,
+    items: matrix.columns,
+    interactions: kept,
+    rows: {
+      read: sources.reduce((sum, source) => sum + source.rowsRead, 0),
+      rejected: sources.reduce((sum, source) => sum + source.rowsRejected, 0),
+      dropped: total('dropped'),
+      merged: total('merged'),
+      kept,
+    },
+    rules,
+    notices: [],
+  };
+}

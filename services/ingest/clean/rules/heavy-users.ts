@@ -1,0 +1,19 @@
+import { descendingOrder, quantile } from '../../../../shared/engine/order.ts';
+import { tally } from '../../../../shared/engine/sparse.ts';
+import { formatCount, plural } from '../../../../shared/text.ts';
+import { EXAMPLES, type Rule } from '../rule.ts';
+
+/** Crawlers and shared accounts are reported and not dropped: a wholesaler looks the same, and is real. */
+export const heavyUsers: Rule = (rows, { ids }) => {
+  const lengths = tally(rows.users.subarray(0, rows.count), ids.users.size);
+  const present = lengths.filter((length) => length > 0);
+  if (present.length < 20) return undefined;
+  const limit = Math.max(200, 10 * quantile(Float32Array.from(present), 0.9));
+  const heavy = [...descendingOrder(lengths).filter((user) => lengths[user] > limit)];
+  return {
+    action: 'reported',
+    rows: heavy.reduce((sum, user) => sum + lengths[user], 0),
+    summary: `kept, though from ${plural(heavy.length, 'account')} with over ${formatCount(limit)} items (see clean.dropUsers)`,
+    examples: heavy.slice(0, EXAMPLES).map((user) => `user ${ids.users.idOf(user)}: ${plural(lengths[user], 'item')}`),
+  };
+};

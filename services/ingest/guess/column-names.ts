@@ -1,0 +1,78 @@
+// The usual names of columns, compared in lower case with everything but letters and digits left out.
+
+const words = (list: string): string[] => list.split(/\s+/);
+
+const USERS = words(`user customer client member listener visitor viewer reader buyer shopper reviewer rater player
+  account subscriber person profile cust usr u benutzer nutzer kunde utilisateur usuario cliente 用户 ユーザー`);
+/** These are users only when nothing better is there. */
+const WEAK_USERS = words('session device anonymous email login cookie');
+const ITEMS = words(`item product sku stock article artist singer band track song album movie film video show anime book
+  isbn asin game app place venue business poi location restaurant hotel course content news post page recipe episode
+  podcast i artikel produkt produit producto articulo 物品 商品 歌手 歌曲 电影 アイテム`);
+const ID_ENDINGS = words('id key code no nr number uuid idx index 编号');
+const NAME_ENDINGS = words('name title 名 名称');
+
+const RATINGS = words('rating ratings rate stars star score overall vote grade bewertung note nota 评分 評価');
+const COUNTS =
+  words(`count counts cnt n plays play playcount listens scrobbles weight quantity qty units value views clicks
+  visits purchases frequency freq times events strength confidence interactions hours playtime anzahl menge 次数 数量`);
+
+const TIMES = words('timestamp time datetime date ts at when day datum zeit fecha 时间 日期 日時');
+const NAMES = words('name title label description titel titre nom nombre 名称 标题');
+const TAGS = words('tags tag genres genre categories category keywords 类型 标签');
+const ALIASES = words('alias aliasid variant bad badid from old oldid source wrong misspelled duplicate');
+const CANONICALS = words('canonical canonicalid good goodid to new newid target correct');
+
+export function normalName(name: string): string {
+  return name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+}
+
+export type Meaning =
+  | { role: 'user' | 'item'; entity: string; form: 'id' | 'bare' | 'name'; weak?: boolean }
+  | { role: 'rating' | 'count' | 'time' | 'name' | 'tags' | 'id' | 'alias' | 'canonical'; weak?: boolean };
+
+/** What a column's name says of it. A nested field, such as track.artist, goes by its whole path and then by its end. */
+export function meaningOf(name: string): Meaning | undefined {
+  const parts = name.split('.');
+  return (
+    meaningOfWord(normalName(parts.slice(-2).join(''))) ??
+    meaningOfWord(normalName(parts.at(-1) ?? '')) ??
+    meaningOfEnding(name)
+  );
+}
+
+function meaningOfWord(word: string): Meaning | undefined {
+  for (const [role, entities] of [['user', [...USERS, ...WEAK_USERS]] as const, ['item', ITEMS] as const]) {
+    for (const entity of entities) {
+      const ending = word.startsWith(entity) ? word.slice(entity.length) : word === `id${entity}` ? 'id' : undefined;
+      if (ending === undefined) continue;
+      const weak = WEAK_USERS.includes(entity);
+      if (ending === '' || (ending === 's' && entity.length > 1)) return { role, entity, form: 'bare', weak };
+      if (ID_ENDINGS.includes(ending)) return { role, entity, form: 'id', weak };
+      if (NAME_ENDINGS.includes(ending)) return { role, entity, form: 'name', weak };
+    }
+  }
+  const lists = {
+    rating: RATINGS,
+    count: COUNTS,
+    time: TIMES,
+    name: NAMES,
+    tags: TAGS,
+    alias: ALIASES,
+    canonical: CANONICALS,
+  };
+  for (const [role, list] of Object.entries(lists)) {
+    if (list.includes(word))
+      return { role: role as keyof typeof lists, weak: word === 'description' || word === 'note' };
+  }
+  return word === 'id' ? { role: 'id' } : undefined;
+}
+
+function meaningOfEnding(name: string): Meaning | undefined {
+  const word = normalName(name);
+  if (/(timestamp|datetime|date|time|timems)$/.test(word) || /[_ ]at$|[a-z]At$/.test(name))
+    return { role: 'time', weak: true };
+  if (/rating$/.test(word) && !/^(avg|average|mean|age|content)/.test(word)) return { role: 'rating', weak: true };
+  if (/(?<!ac|dis)count$|plays$|quantity$/.test(word)) return { role: 'count', weak: true };
+  return undefined;
+}

@@ -1,0 +1,84 @@
+import { shortLocation } from '../../shared/config/location.ts';
+import type { Transaction } from '../../shared/db/database.ts';
+import { getDataset, noteDataChange, rememberInputs, rememberSettings } from '../../shared/db/datasets.ts';
+import { latestRun } from '../../shared/db/runs.ts';
+import { listSources, lockSources } from '../../shared/db/sources.ts';
+import { InputError } from '../../shared/errors.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import type { IngestReport, SourceReport } from '../../shared/reports.ts';
+import { partOf, type Stage } from '../../shared/stage.ts';
+import { formatCount, plural } from '../../shared/text.ts';
+import { describeRejected } from './read/read-table.ts';
+import { Dictionary } from './sources/dictionary.ts';
+import { type Synced, syncSources } from './sources/sync.ts';
+
+const MOST_REPORTED_SOURCES = 50;
+
+/** Loads what is new in the dataset's sources. It is one transaction, so a run's files load together or not at all. */
+export const ingest: Stage<'ingest'> = ({ run, settings, progress, commit }) =>
+  commit(async (tx) => {
+    await lockSources(tx, run.datasetId);
+    const dictionary = new Dictionary(tx, run.datasetId);
+    const synced = await syncSources(
+      tx,
+      await getDataset(tx, run.datasetId),
+      run.config,
+      dictionary,
+      partOf(progress, 0, 0.8),
+    );
+    await checkRows(tx, run.datasetId, synced.reports);
+
+    progress(0.8, 'storing ids and names');
+    await dictionary.save();
+    await rememberInputs(tx, run.datasetId, synced.inputs);
+    if (dictionary.hasChanges) await noteDataChange(tx, run.datasetId);
+
+    const { dataVersion } = await getDataset(tx, run.datasetId);
+    const fingerprint = fingerprintOf(dataVersion, run.config.feedback, { ...settings, train: undefined });
+    const outcome = { report: reportOf(synced), changes: { fingerprint } };
+    const published = await latestRun(tx, run.datasetId, 'published');
+    if (run.force || published?.fingerprint !== fingerprint) return outcome;
+
+    await rememberSettings(tx, run.datasetId, run.config);
+    const reason = `The data and the settings are the same as in run ${published.id}.`;
+    return { ...outcome, changes: { fingerprint, settings: published.settings }, end: { status: 'unchanged', reason } };
+  });
+
+async function checkRows(tx: Transaction, datasetId: number, reports: SourceReport[]): Promise<void> {
+  const sources = (await listSources(tx, datasetId)).filter(({ role }) => role === 'interactions');
+  const read = sources.reduce((sum, source) => sum + source.rowsRead, 0);
+  const rejected = sources.reduce((sum, source) => sum + source.rowsRejected, 0);
+  if (sources.length === 0)
+    throw new InputError('The dataset has no interactions to read. Name a file of them: tastemill run FILE');
+  if (read === 0)
+    throw new InputError(
+      `${shortLocation(sources[0].location)} has no rows. Check that it is the right source, and that it is complete.`,
+    );
+  const worst = reports
+    .filter(({ role }) => role === 'interactions')
+    .sort((a, b) => b.rowsRejected - a.rowsRejected)[0];
+  if (2 * rejected <= read || !worst?.rowsRejected) return;
+  throw new InputError(
+    `${formatCount(rejected)} of the dataset's ${plural(read, 'row')} were rejected, so nothing was loaded. Check --columns, or leave out the rows with no user. From ${shortLocation(worst.source)}:${describeRejected(worst.rejected ?? [])}`,
+  );
+}
+
+function reportOf({ reports, notices }: Synced): IngestReport {
+  const interactions = reports.filter(({ role }) => role === 'interactions');
+  const changed = reports.filter(({ action }) => action !== 'unchanged');
+  const missing = reports.filter(({ action }) => action === 'missing');
+  if (missing.length > 0) {
+    const others = missing.length > 1 ? ` and ${plural(missing.length - 1, 'other file')} are` : ' is';
+    notices.push(
+      `${shortLocation(missing[0].source)}${others} gone. The rows stay until you run: tastemill sources remove PATH`,
+    );
+  }
+  return {
+    rowsRead: interactions.reduce((sum, source) => sum + source.rowsRead, 0),
+    rowsRejected: interactions.reduce((sum, source) => sum + source.rowsRejected, 0),
+    sources: changed.slice(0, MOST_REPORTED_SOURCES),
+    moreSources: Math.max(0, changed.length - MOST_REPORTED_SOURCES),
+    unchangedSources: reports.length - changed.length,
+    notices: [...new Set(notices)].slice(0, MOST_REPORTED_SOURCES),
+  };
+}

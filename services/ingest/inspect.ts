@@ -1,0 +1,111 @@
+import type { FileInput } from '../../shared/config/inputs.ts';
+import type { Config } from '../../shared/config/schema.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { meanOf } from '../../shared/engine/loss.ts';
+import { descendingOrder, largest } from '../../shared/engine/order.ts';
+import { sequence } from '../../shared/engine/ranges.ts';
+import { tally } from '../../shared/engine/sparse.ts';
+import type { IdTable } from '../../shared/id-table.ts';
+import type { Guess, RejectedLine } from '../../shared/reports.ts';
+import { fromFloat32, plural } from '../../shared/text.ts';
+import { type Rows, rowsOfBlocks } from './clean/rows.ts';
+import { mergePairs } from './clean/rules/merge-pairs.ts';
+import { applyRules } from './clean/rules.ts';
+import type { Ids } from './read/collectors.ts';
+import { readInMemory } from './read/in-memory.ts';
+
+const SHOWN = 5;
+
+export interface Inspection {
+  guesses: Guess[];
+  firstRows: Record<string, string | number | null>[];
+  rowsRead: number;
+  rowsRejected: number;
+  rejected: RejectedLine[];
+  users: number;
+  items: number;
+  pairs: number;
+  sparsity: number;
+  values: Record<string, number>;
+  times?: { first: string; last: string };
+  topUsers: { id: string; count: number }[];
+  topItems: { id: string; count: number }[];
+  suspects: string[];
+}
+
+/** Reads a file as a run would, with no database. The statistics are of its pairs before any is capped or dropped. */
+export async function inspectFile(input: FileInput, config: Config): Promise<Inspection> {
+  const { layout, reading, ids, blocks } = await readInMemory(input);
+  const settings = settingsOf(config).clean;
+  const feedback = config.feedback ?? layout.feedback ?? 'implicit';
+  const droppedByName = settings.dropNames.map((name) => ids.items.keyOf(name)).filter((key) => key >= 0);
+  const context = { settings, feedback, ids, aliasOf: sequence(ids.items.size), droppedByName };
+  const suspects = Object.values(applyRules(rowsOfBlocks(blocks), context))
+    .filter(({ action, rows }) => rows > 0 && action !== 'merged')
+    .map(
+      ({ rows, summary, examples }) =>
+        `In a run: ${plural(rows, 'row')} ${summary} (${examples.slice(0, 2).join('; ')})`,
+    );
+
+  const rows = rowsOfBlocks(blocks);
+  const firstRows = firstRowsOf(rows, ids);
+  const times = rangeOf(rows.times);
+  mergePairs(rows, context);
+  const values = rows.values.subarray(0, rows.count).sort();
+  if (
+    feedback === 'explicit' &&
+    values[0] === -1 &&
+    values.find((value) => value > -1 && value < 0) === undefined &&
+    settings.unratedValue === undefined
+  ) {
+    suspects.push('The lowest rating is -1. If it means "not rated", add --set clean.unratedValue=-1');
+  }
+  if (!layout.feedback && !config.feedback && layout.columns.value !== undefined && values[rows.count - 1] <= 10) {
+    suspects.push('No value is above 10. If they are ratings, add --feedback explicit');
+  }
+  return {
+    guesses: layout.guesses,
+    firstRows,
+    rowsRead: reading.rowsRead,
+    rowsRejected: reading.rowsRejected,
+    rejected: reading.examples,
+    users: ids.users.size,
+    items: ids.items.size,
+    pairs: rows.count,
+    sparsity: 1 - rows.count / Math.max(1, ids.users.size * ids.items.size),
+    values: spreadOf(values),
+    times,
+    topUsers: topOf(rows.users.subarray(0, rows.count), ids.users),
+    topItems: topOf(rows.items.subarray(0, rows.count), ids.items),
+    suspects: [...layout.notices, ...suspects],
+  };
+}
+
+function isoOf(seconds: number): string | null {
+  return Number.isFinite(seconds) ? new Date(1000 * seconds).toISOString().replace('.000', '') : null;
+}
+
+function firstRowsOf({ count, users, items, values, times }: Rows, ids: Ids): Inspection['firstRows'] {
+  return Array.from({ length: Math.min(count, SHOWN) }, (_, row) => ({
+    user_id: ids.users.idOf(users[row]),
+    item_id: ids.items.idOf(items[row]),
+    value: fromFloat32(values[row]),
+    ...(times && { time: isoOf(times[row]) }),
+  }));
+}
+
+function rangeOf(times: Float64Array | undefined): Inspection['times'] {
+  if (!times) return undefined;
+  const [first, last] = [isoOf(-largest(times.map((time) => -time))), isoOf(largest(times))];
+  return first && last ? { first, last } : undefined;
+}
+
+function spreadOf(sorted: Float32Array): Record<string, number> {
+  const at = (share: number): number => fromFloat32(sorted[Math.floor(share * (sorted.length - 1))] ?? 0);
+  return { min: at(0), p25: at(0.25), median: at(0.5), p75: at(0.75), p99: at(0.99), max: at(1), mean: meanOf(sorted) };
+}
+
+function topOf(keys: Int32Array, ids: IdTable): Inspection['topUsers'] {
+  const counts = tally(keys, ids.size);
+  return Array.from(descendingOrder(counts).subarray(0, SHOWN), (key) => ({ id: ids.idOf(key), count: counts[key] }));
+}

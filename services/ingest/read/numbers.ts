@@ -1,0 +1,51 @@
+import { InputError } from '../../../shared/errors.ts';
+
+export type Decimal = 'point' | 'comma';
+
+const PLAIN = /^[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?$/i;
+const GROUPED = {
+  point: /^[-+]?[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+(?:\.\d+)?$/,
+  comma: /^[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?$/,
+};
+
+/** The value of a run of up to 15 digits, with no string made. NaN for anything else. */
+export function parseDigits(bytes: Uint8Array, start: number, end: number): number {
+  let value = 0;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at] - 0x30;
+    if (digit < 0 || digit > 9) return Number.NaN;
+    value = value * 10 + digit;
+  }
+  return start < end && end - start <= 15 ? value : Number.NaN;
+}
+
+/** NaN unless the text is a number. With no `decimal`, a comma is not accepted: it could mean either thing. */
+export function parseNumber(text: string, decimal: Decimal | undefined): number {
+  if (text.length > 60) return Number.NaN;
+  if (decimal !== 'comma' && PLAIN.test(text)) return Number(text);
+  let plain = withoutSpacing(text);
+  if (decimal && GROUPED[decimal].test(plain)) plain = plain.replaceAll(decimal === 'point' ? ',' : '.', '');
+  if (decimal === 'comma') plain = plain.includes('.') ? '' : plain.replace(',', '.');
+  return PLAIN.test(plain) ? Number(plain) : Number.NaN;
+}
+
+function withoutSpacing(text: string): string {
+  return text
+    .normalize('NFKC')
+    .replace('−', '-')
+    .replace(/(?<=\d)[ '’](?=\d{3}(?!\d))/g, '');
+}
+
+/** @param delimiter Files with semicolons mostly come from countries where 1.234 is a thousand and more. */
+export function guessDecimal(cells: string[], delimiter: string | undefined): Decimal | undefined {
+  const marked = cells.filter((cell) => /[.,]/.test(cell));
+  const readsAs = (cell: string, decimal: Decimal): boolean => !Number.isNaN(parseNumber(cell, decimal));
+  const points = marked.filter((cell) => readsAs(cell, 'point') && !readsAs(cell, 'comma')).length;
+  const commas = marked.filter((cell) => readsAs(cell, 'comma') && !readsAs(cell, 'point')).length;
+  if (points + commas > 0) return commas > points ? 'comma' : 'point';
+  const unclear = marked.find((cell) => readsAs(cell, 'point') && (cell.includes(',') || delimiter === ';'));
+  if (!unclear) return undefined;
+  throw new InputError(
+    `The value "${unclear}" could be a fraction or a number of thousands. Name the decimal mark with --decimal point or comma.`,
+  );
+}

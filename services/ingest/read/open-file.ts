@@ -1,0 +1,59 @@
+import iconv from 'iconv-lite';
+import type { FileInput } from '../../../shared/config/inputs.ts';
+import { InputError } from '../../../shared/errors.ts';
+import { unicodeFormOf } from '../guess/encoding.ts';
+import { contentOf, headOf, isGzipped } from './content.ts';
+import { delimited } from './formats/delimited.ts';
+import { jsonArray, jsonLines } from './formats/json.ts';
+import { parquet } from './formats/parquet.ts';
+import { xlsx } from './formats/xlsx.ts';
+import type { FileFormat, Table } from './table.ts';
+
+/** The first that recognises a file's content reads it. A file's name plays no part. */
+const FORMATS: FileFormat[] = [parquet, xlsx, jsonLines, jsonArray, delimited];
+
+/** What people get in place of their data. */
+const NOT_DATA: [RegExp, string][] = [
+  [/^version https:\/\/git-lfs/, 'It is a Git LFS pointer, not the data. Fetch the real file with: git lfs pull'],
+  [
+    /^\s*(<!--.*?-->\s*)*<(!doctype html|html|head|body)\b/is,
+    'It is an HTML page, not data. Download the file again, from its raw link.',
+  ],
+  [/^\s*<\?xml/, 'It is XML, which is not read. Export it as CSV or JSON.'],
+  [/^%PDF-/, 'It is a PDF. Export the data as CSV.'],
+  [/^SQLite format 3/, 'It is an SQLite database. Export the table as CSV.'],
+  [/^\xd0\xcf.\xe0/s, 'It is an old Excel workbook, or one with a password. Save it as xlsx or CSV.'],
+  [
+    /^(BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!)|^.{257}ustar/s,
+    'It is an archive of a kind that is not read. Unpack it, or gzip each file.',
+  ],
+];
+
+const NO_ROWS: Table = { header: undefined, width: 0, sample: [], guesses: [], resumable: false, read: async () => 0 };
+
+export async function openFile({ path, ...options }: FileInput): Promise<Table> {
+  const head = await headOf(contentOf(path, 0, 65_536), 65_536);
+  const unicode = unicodeFormOf(head);
+  const text = unicode ? iconv.decode(head, unicode as iconv.Encoding) : head.toString('latin1');
+  const format =
+    FORMATS.find(({ name, recognises }) => (options.format ? name === options.format : recognises(head, text))) ??
+    delimited;
+
+  if (format === parquet || format === xlsx) {
+    if (await isGzipped(path))
+      throw new InputError(`It is gzipped ${format.name}, which is compressed already. Unpack it.`);
+  } else {
+    if (text.trim() === '' && head.length < 65_536) return NO_ROWS;
+    const [, problem] =
+      NOT_DATA.find(([pattern]) => pattern.test(text) || pattern.test(head.toString('latin1', 0, 300))) ?? [];
+    if (problem) throw new InputError(problem);
+    if (
+      !options.encoding &&
+      (text.match(/[^\P{Cc}\s\x80-\x9f]/gu)?.length ?? 0) > Math.max(8, text.length / 12) &&
+      !options.delimiter
+    ) {
+      throw new InputError('It is not text, Parquet or xlsx. Export the data in one of those forms.');
+    }
+  }
+  return format.open(path, options);
+}

@@ -1,0 +1,107 @@
+import { LIMITS } from '../limits.ts';
+import type { Fields } from './fields.ts';
+
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+
+export interface Dialect {
+  /** A space stands for any run of spaces and tabs. */
+  delimiter: string;
+  lineBreak: number;
+  quotes: boolean;
+  /** Whether a quote inside quotes may be written \", as Spark writes it. */
+  backslashes: boolean;
+}
+
+interface QuotedRow {
+  /** Where its last line break is. */
+  end: number;
+  count: number;
+  lines: number;
+  /** The fields that still hold escaped quotes. */
+  escaped: number[];
+}
+
+interface Context {
+  width: number;
+  /** Whether no more text will come. */
+  isLast: boolean;
+  /** Whether a quoted field may go on past the line. */
+  mayContinue: boolean;
+}
+
+/** Finds the fields of a row that holds a quote. Quotes that do not wrap a whole field, as in 12" Dreams, are text. */
+export function splitQuoted(
+  bytes: Buffer,
+  start: number,
+  dialect: Dialect,
+  { starts, ends }: Fields,
+  context: Context,
+): QuotedRow | 'unclosed' | 'unfinished' {
+  const { lineBreak, delimiter } = dialect;
+  const mark = delimiterBytes(delimiter);
+  const isDelimiter = (at: number): boolean =>
+    delimiter === ' '
+      ? bytes[at] === 0x20 || bytes[at] === 0x09
+      : bytes[at] === mark[0] && (mark.length === 1 || mark.every((byte, i) => bytes[at + i] === byte));
+  const endsField = (at: number): boolean => bytes[at] === lineBreak || isDelimiter(at);
+  const isPadding = (at: number): boolean => (bytes[at] === 0x20 || bytes[at] === 0x0d) && !endsField(at);
+  const row: QuotedRow = { end: start, count: 0, lines: 1, escaped: [] };
+
+  for (let at = start; ; at += mark.length) {
+    while (isPadding(at) || (delimiter === ' ' && isDelimiter(at))) at++;
+    let from = at;
+    let to = -1;
+    if (bytes[at] === QUOTE) {
+      const linesBefore = row.lines;
+      let hasEscapes = false;
+      for (to = at + 1; bytes[to] !== QUOTE || bytes[to + 1] === QUOTE; to++) {
+        if (to >= bytes.length) return context.isLast ? 'unclosed' : 'unfinished';
+        const isEscape =
+          dialect.backslashes && bytes[to] === BACKSLASH && (bytes[to + 1] === QUOTE || bytes[to + 1] === BACKSLASH);
+        if (bytes[to] === QUOTE || isEscape) {
+          hasEscapes = true;
+          to++;
+        } else if (bytes[to] === lineBreak) {
+          if (!context.mayContinue || ++row.lines > LIMITS.quotedLines || to - start > LIMITS.lineBytes)
+            return 'unclosed';
+        }
+      }
+      let after = to + 1;
+      while (isPadding(after)) after++;
+      if (endsField(after)) {
+        if (hasEscapes && row.count < LIMITS.columns) row.escaped.push(row.count);
+        from++;
+        at = after;
+      } else if (row.lines > linesBefore) return 'unclosed';
+      else to = -1;
+    }
+    if (to < 0) {
+      while (!endsField(at)) at++;
+      to = at;
+    }
+    if (row.count < LIMITS.columns && (at > from || delimiter !== ' ')) {
+      starts[row.count] = from;
+      ends[row.count++] = to;
+    }
+    if (bytes[at] !== lineBreak) continue;
+    row.end = at;
+    return row.lines > 1 && swallowsRows(bytes.toString('utf8', start, at), row.count, dialect, context)
+      ? 'unclosed'
+      : row;
+  }
+}
+
+/** Two stray quotes can pair up across lines. Then the lines between them each look like a whole row. */
+function swallowsRows(text: string, count: number, { delimiter, lineBreak }: Dialect, { width }: Context): boolean {
+  if (width > 0 && count !== width) return true;
+  const [first, ...others] = text.split(String.fromCharCode(lineBreak)).map((line) => line.split(delimiter).length);
+  return first >= count && 2 * others.filter((fields) => fields === count).length > others.length;
+}
+
+let lastDelimiter: [text: string, bytes: Buffer] = ['', Buffer.alloc(0)];
+
+function delimiterBytes(delimiter: string): Buffer {
+  if (lastDelimiter[0] !== delimiter) lastDelimiter = [delimiter, Buffer.from(delimiter)];
+  return lastDelimiter[1];
+}

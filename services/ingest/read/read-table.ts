@@ -1,0 +1,85 @@
+import type { Role } from '../../../shared/config/inputs.ts';
+import type { Block } from '../../../shared/db/source-blocks.ts';
+import type { RejectedLine } from '../../../shared/reports.ts';
+import { shorten } from '../../../shared/text.ts';
+import type { Layout } from '../guess/layout.ts';
+import { LIMITS } from '../limits.ts';
+import { BLOCK_ROWS, COLLECTORS, type Ids } from './collectors.ts';
+import type { RowSink, Span, Table } from './table.ts';
+
+const EXAMPLES = 5;
+
+export interface Reading {
+  rowsRead: number;
+  rowsRejected: number;
+  /** Of the rejected rows, those that are sound but for having no user, such as a guest's purchases. */
+  rowsWithoutUser: number;
+  examples: RejectedLine[];
+  lines: number;
+}
+
+export interface Destination {
+  ids: Ids;
+  store(blocks: Block[], rejected: RejectedLine[], rowsRead: number): Promise<void>;
+}
+
+/** Reads a table into blocks. Each row is either in a block or among the rejected lines. */
+export async function readTable(
+  table: Table,
+  layout: Layout,
+  role: Role,
+  span: Span,
+  to: Destination,
+): Promise<Reading> {
+  const collector = COLLECTORS[role](table, layout, to.ids);
+  const reading: Reading = { rowsRead: 0, rowsRejected: 0, rowsWithoutUser: 0, examples: [], lines: 0 };
+  const itemColumn = layout.columns.item ?? 0;
+  const blocks: Block[] = [];
+  const rejected: RejectedLine[] = [];
+  let storing: Promise<void> = Promise.resolve();
+
+  const sink: RowSink = {
+    row(fields) {
+      if (collector.reader.isHeader(fields, itemColumn)) return;
+      const fault = collector.add(fields);
+      if (fault === undefined) {
+        reading.rowsRead++;
+        if (collector.size() === BLOCK_ROWS) blocks.push(collector.takeBlock());
+      } else if (!fields.isBlankFrom(0) && fields.original() !== '\x1a')
+        sink.reject(fields.line, fault, fields.original());
+    },
+    reject(line, reason, text) {
+      const kept = { line, reason: storable(reason), text: storable(shorten(text, LIMITS.rejectedText)) };
+      reading.rowsRead++;
+      reading.rowsRejected++;
+      if (reason === 'it has no user') reading.rowsWithoutUser++;
+      if (reading.examples.length < EXAMPLES) reading.examples.push({ ...kept, text: shorten(kept.text, 200) });
+      rejected.push(kept);
+    },
+    // One batch is stored while the next is read.
+    async drain() {
+      if (blocks.length === 0 && rejected.length < 10_000) return;
+      await storing;
+      storing = to.store(blocks.splice(0), rejected.splice(0), reading.rowsRead);
+      storing.catch(() => {});
+    },
+  };
+
+  try {
+    reading.lines = await table.read(sink, span, Object.values(layout.columns));
+  } finally {
+    await storing;
+  }
+  if (collector.size() > 0) blocks.push(collector.takeBlock());
+  await to.store(blocks, rejected, reading.rowsRead);
+  return reading;
+}
+
+/** Postgres takes neither a NUL nor half of a surrogate pair. */
+function storable(text: string): string {
+  return Buffer.from(text.replaceAll('\0', '␀')).toString();
+}
+
+export function describeRejected(examples: RejectedLine[]): string {
+  return examples.map(({ line, reason, text }) => `\n  line ${line}: ${reason}: ${shorten(text, 80)}`).join('');
+}

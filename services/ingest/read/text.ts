@@ -1,0 +1,60 @@
+import iconv from 'iconv-lite';
+import { LIMITS } from '../limits.ts';
+import { contentOf } from './content.ts';
+import type { Span } from './table.ts';
+
+export const LF = 0x0a;
+export const CR = 0x0d;
+const BOM = Buffer.from('\ufeff');
+const REPLACEMENT = Buffer.from('\ufffd');
+
+/** A span of a file as UTF-8, with no byte-order mark. */
+export async function* textOf(path: string, encoding: string, span: Span, chunkBytes?: number): AsyncGenerator<Buffer> {
+  const chunks = contentOf(path, span.fromByte, span.toByte, chunkBytes);
+  if (encoding === 'utf-8') {
+    let first = span.fromByte === 0;
+    for await (const chunk of chunks) {
+      yield first && chunk.subarray(0, 3).equals(BOM) ? chunk.subarray(3) : chunk;
+      first = false;
+    }
+    return;
+  }
+  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
+  let held = '';
+  for await (const chunk of chunks) {
+    const text = held + decoder.write(chunk);
+    // Half of a surrogate pair waits for its other half.
+    held = /[\ud800-\udbff]$/.test(text.slice(-1)) ? text.slice(-1) : '';
+    yield spoilReplacements(Buffer.from(held ? text.slice(0, -1) : text));
+  }
+  yield spoilReplacements(Buffer.from(held + (decoder.end() ?? '')));
+}
+
+/** Makes what could not be decoded invalid UTF-8, so that its line is rejected like any other such line. */
+function spoilReplacements(text: Buffer): Buffer {
+  for (let at = text.indexOf(REPLACEMENT); at >= 0; at = text.indexOf(REPLACEMENT, at)) text[at + 2] = 0xff;
+  return text;
+}
+
+/** Chunks that end at a line break. A line past the limit is cut, but stays past it, so that it takes bounded memory. */
+export async function* wholeLines(
+  chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
+  lineBreak: number,
+): AsyncGenerator<Buffer> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    const end = chunk.lastIndexOf(lineBreak) + 1;
+    if (end > 0) {
+      yield rest.length > 0 ? Buffer.concat([rest, chunk.subarray(0, end)]) : chunk.subarray(0, end);
+      rest = chunk.subarray(end);
+    } else if (rest.length <= LIMITS.lineBytes) rest = Buffer.concat([rest, chunk]);
+  }
+  if (rest.length > 0) yield Buffer.concat([rest, Buffer.of(lineBreak)]);
+}
+
+/** LF, unless lines end as they did on old Macs. A CR before an LF is trimmed as padding. */
+export function lineBreakOf(head: Buffer): number {
+  const text = head.toString('latin1');
+  const loneReturns = text.match(/\r(?!\r*\n|$)/g)?.length ?? 0;
+  return loneReturns > (text.match(/\n/g)?.length ?? 0) || (text.endsWith('\r') && !text.includes('\n')) ? CR : LF;
+}

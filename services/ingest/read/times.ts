@@ -1,0 +1,79 @@
+import { InputError } from '../../../shared/errors.ts';
+
+export type DateOrder = 'dmy' | 'mdy' | 'ymd';
+
+const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+const PART = '(\\d{1,4}|[a-z]{3,9})';
+const GAP = '(?:st|nd|rd|th)?[-/.,年月 ]{1,2}';
+const CLOCK = '(?:[t ,_]+(?:at )?(\\d{1,2})[:.](\\d\\d)(?:[:.](\\d\\d(?:[.,]\\d+)?))?\\s*(?:([ap])\\.?m\\.?)?)?';
+const ZONE = '\\s*(?:z|utc|gmt)?\\s*(?:([-+])(\\d\\d):?(\\d\\d)?)?';
+const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?';
+const DATE = new RegExp(`^${WEEKDAY}${PART}${GAP}${PART}${GAP}(\\d{1,4})[日.]?${CLOCK}${ZONE}$`, 'i');
+const COMPACT = /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:t?(\d\d)(\d\d)(\d\d)z?)?$/i;
+
+export function isDate(cell: string): boolean {
+  return (
+    [parseDate(cell, 'dmy'), parseDate(cell, 'mdy')].some((time) => !Number.isNaN(time)) &&
+    !/^\d+\.\d+\.\d{3}$|^\d{1,2}\.\d\.\d$/.test(cell)
+  );
+}
+
+/** Whether a number is a time from 1990 to 2100, in seconds, milliseconds, microseconds or nanoseconds. */
+export function isEpoch(cell: string): boolean {
+  const seconds = Number(cell) > 6e8 ? fromNumber(Number(cell)) : 0;
+  return (seconds > 6.3e8 && seconds < 4.1e9) || COMPACT.test(cell);
+}
+
+/** Seconds since 1970, or NaN. A time with no zone is taken as UTC. */
+export function parseTime(text: string, order: DateOrder | undefined): number {
+  const compact = COMPACT.exec(text);
+  if (compact)
+    return parseDate(
+      `${compact.slice(1, 4).join('-')} ${compact
+        .slice(4)
+        .map((part) => part ?? '00')
+        .join(':')}`,
+      order,
+    );
+  return /^-?\d+(?:\.\d+)?(?:e\+?\d+)?$/i.test(text) ? fromNumber(Number(text)) : parseDate(text, order);
+}
+
+export function fromNumber(value: number): number {
+  let seconds = Number.isFinite(value) ? value : Number.NaN;
+  while (seconds > 1e11) seconds /= 1000;
+  return seconds;
+}
+
+function parseDate(text: string, order: DateOrder | undefined): number {
+  const match = text.length < 60 && DATE.exec(text);
+  if (!match) return Number.NaN;
+  const [, a, b, c, hour = '0', minute = '0', second = '0', half, sign, zoneHour = '0', zoneMinute = '0'] = match;
+  const spelling = evidentOrder(a, b) ?? order;
+  if (!spelling) return Number.NaN;
+  const [yearText, monthText, dayText] = { ymd: [a, b, c], dmy: [c, b, a], mdy: [c, a, b] }[spelling];
+  const year = Number(yearText) + (yearText.length > 2 ? 0 : Number(yearText) < 70 ? 2000 : 1900);
+  const month = /^\d/.test(monthText) ? Number(monthText) - 1 : MONTHS.indexOf(monthText.slice(0, 3).toLowerCase());
+  const day = new Date(Date.UTC(year, month, Number(dayText)));
+  if (day.getUTCMonth() !== month || Number(hour) > 24 || Number(minute) > 59) return Number.NaN;
+  const hours = half ? (Number(hour) % 12) + (half.toLowerCase() === 'p' ? 12 : 0) : Number(hour);
+  const zone = (sign === '-' ? -1 : 1) * (60 * Number(zoneHour) + Number(zoneMinute));
+  return day.getTime() / 1000 + 3600 * hours + 60 * (Number(minute) - zone) + Number(second.replace(',', '.'));
+}
+
+function evidentOrder(first: string, second: string): DateOrder | undefined {
+  if (/^\d{4}$/.test(first)) return 'ymd';
+  if (/^\D/.test(first)) return 'mdy';
+  return /^\D/.test(second) ? 'dmy' : undefined;
+}
+
+/** The orders in which a date such as 03/04/2024 is valid. None, if its order is evident or it is no date. */
+export function possibleOrders(cell: string): DateOrder[] {
+  if (!Number.isNaN(parseDate(cell, undefined))) return [];
+  return (['dmy', 'mdy'] as const).filter((order) => !Number.isNaN(parseDate(cell, order)));
+}
+
+export function unclearDateError(example: string): InputError {
+  return new InputError(
+    `The date "${example}" could have the day or the month first. Say which with --date-order dmy or mdy, or leave times out with --columns time=none.`,
+  );
+}

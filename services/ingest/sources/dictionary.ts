@@ -1,0 +1,106 @@
+import { copyRows } from '../../../shared/db/copy-in.ts';
+import { query, type Transaction } from '../../../shared/db/database.ts';
+import { loadIds } from '../../../shared/db/ids.ts';
+import { type Block, keysIn, readBlocks } from '../../../shared/db/source-blocks.ts';
+import type { Ids, Naming } from '../read/collectors.ts';
+
+/** A dataset's users and items while its sources change. New ids and changed names are written once, at the end. */
+export class Dictionary {
+  /** Whether any source's rows have changed. */
+  hasChanges = false;
+  readonly #tx: Transaction;
+  readonly #datasetId: number;
+  #loaded: { ids: Ids; users: number; items: number } | undefined;
+  /** The keys whose names came from, or now come from, a block that changed. */
+  readonly #renamed: Int32Array[] = [];
+
+  constructor(tx: Transaction, datasetId: number) {
+    this.#tx = tx;
+    this.#datasetId = datasetId;
+  }
+
+  async ids(): Promise<Ids> {
+    if (!this.#loaded) {
+      const users = await loadIds(this.#tx, this.#datasetId, 'users');
+      const items = await loadIds(this.#tx, this.#datasetId, 'items');
+      this.#loaded = { ids: { users, items }, users: users.size, items: items.size };
+    }
+    return this.#loaded.ids;
+  }
+
+  noteNames(block: Block): void {
+    this.hasChanges = true;
+    if (block.columns.named) this.#renamed.push(keysIn(block, 'named'));
+  }
+
+  async deleteBlocks(sourceId: number): Promise<void> {
+    const deleted = await query<{ named: Buffer | null }>(
+      this.#tx,
+      `delete from tastemill_data.source_blocks where source_id = $1 returning case when name = 'named' then bytes end as named`,
+      sourceId,
+    );
+    for (const { named } of deleted)
+      this.noteNames({ rows: 0, columns: named ? { named: new Uint8Array(named) } : {} });
+  }
+
+  async save(): Promise<void> {
+    const [tx, datasetId] = [this.#tx, this.#datasetId];
+    const namings = this.#renamed.length > 0 ? await this.#resolveNames() : [];
+    const known = this.#loaded?.items ?? Infinity;
+    const renamed = [...new Set(this.#renamed.flatMap((keys) => [...keys.filter((key) => key < known)]))];
+    if (renamed.length > 0) {
+      await query(tx, 'create temporary table new_names (key integer, name text, tags text[]) on commit drop');
+      await copyRows(tx, 'new_names', renamed.length, (rows, i) =>
+        rows
+          .row(3)
+          .int(renamed[i])
+          .text(namings[renamed[i]]?.[0] || undefined)
+          .texts(namings[renamed[i]]?.[1]),
+      );
+      await query(
+        tx,
+        `update tastemill_data.items i set name = n.name, tags = n.tags from new_names n
+         where i.dataset_id = $1 and i.key = n.key and (i.name, i.tags) is distinct from (n.name, n.tags)`,
+        datasetId,
+      );
+    }
+    if (!this.#loaded) return;
+
+    const { ids, users, items } = this.#loaded;
+    await copyRows(tx, 'tastemill_data.users (dataset_id, key, id)', ids.users.size - users, (rows, i) =>
+      rows
+        .row(3)
+        .int(datasetId)
+        .int(users + i)
+        .bytes(ids.users.bytesOf(users + i)),
+    );
+    await copyRows(tx, 'tastemill_data.items (dataset_id, key, id, name, tags)', ids.items.size - items, (rows, i) => {
+      const naming = namings[items + i];
+      rows
+        .row(5)
+        .int(datasetId)
+        .int(items + i)
+        .bytes(ids.items.bytesOf(items + i))
+        .text(naming?.[0] || undefined)
+        .texts(naming?.[1]);
+    });
+    // With no statistics the planner may scan these tables for each list that is read.
+    if (ids.users.size > 2 * users || ids.items.size > 2 * items)
+      await query(tx, 'analyze tastemill_data.users, tastemill_data.items');
+  }
+
+  /** A catalogue wins over a name column, and a later source over an earlier one. */
+  async #resolveNames(): Promise<(Naming | undefined)[]> {
+    const namings = new Array<Naming | undefined>(this.#loaded?.ids.items.size ?? 0);
+    for (const role of ['interactions', 'items'] as const) {
+      await readBlocks(this.#tx, this.#datasetId, role, ['named', 'names'], (block) => {
+        const given: Naming[] = JSON.parse(new TextDecoder().decode(block.columns.names));
+        keysIn(block, 'named').forEach((key, i) => {
+          const earlier = namings[key];
+          namings[key] = earlier ? [given[i][0] || earlier[0], given[i][1] ?? earlier[1]] : given[i];
+        });
+      });
+    }
+    return namings;
+  }
+}

@@ -1,0 +1,42 @@
+import { createHash } from 'node:crypto';
+import { stat } from 'node:fs/promises';
+import { contentOf } from '../read/content.ts';
+import { CR, LF } from '../read/text.ts';
+
+/** A file's unpacked content, in brief. */
+export interface Identity {
+  hash: string;
+  bytes: number;
+  endsWithLineBreak: boolean;
+  /** For each length that was asked about: the hash of that many bytes, and the two bytes that follow them. */
+  prefixes: Map<number, { hash: string; next: string }>;
+}
+
+/** Changes whenever the file is written. */
+export async function stampOf(path: string): Promise<{ stamp: string; isSettled: boolean }> {
+  const { size, ino, mtimeNs, ctimeNs, ctimeMs } = await stat(path, { bigint: true });
+  // On a file system with a coarse clock, a write just after this one could leave the same stamp.
+  return { stamp: `${size} ${ino} ${mtimeNs} ${ctimeNs}`, isSettled: Date.now() - Number(ctimeMs) > 2000 };
+}
+
+export async function identify(path: string, prefixLengths: number[], toByte = Infinity): Promise<Identity> {
+  const hash = createHash('sha256');
+  const lengths = [...new Set(prefixLengths)].sort((a, b) => a - b);
+  const prefixes: Identity['prefixes'] = new Map();
+  let bytes = 0;
+  let last = LF;
+  for await (const chunk of contentOf(path, 0, toByte)) {
+    let from = 0;
+    while (lengths.length > 0 && lengths[0] < bytes + chunk.length) {
+      const to = lengths[0] - bytes;
+      hash.update(chunk.subarray(from, to));
+      prefixes.set(lengths[0], { hash: hash.copy().digest('hex'), next: chunk.toString('latin1', to, to + 2) });
+      lengths.shift();
+      from = to;
+    }
+    hash.update(chunk.subarray(from));
+    bytes += chunk.length;
+    last = chunk.at(-1) ?? last;
+  }
+  return { hash: hash.digest('hex'), bytes, endsWithLineBreak: last === LF || last === CR, prefixes };
+}

@@ -1,0 +1,112 @@
+import { eq } from 'drizzle-orm';
+import type { ColumnChoices, Role } from '../../../shared/config/inputs.ts';
+import { shortLocation } from '../../../shared/config/location.ts';
+import { copyRows } from '../../../shared/db/copy-in.ts';
+import type { Transaction } from '../../../shared/db/database.ts';
+import { rejectedLines, type SourceState, sources } from '../../../shared/db/schema.ts';
+import { nextPart, writeBlock } from '../../../shared/db/source-blocks.ts';
+import type { Source } from '../../../shared/db/sources.ts';
+import { InputError } from '../../../shared/errors.ts';
+import type { SourceReport } from '../../../shared/reports.ts';
+import { formatCount, plural } from '../../../shared/text.ts';
+import type { Layout } from '../guess/layout.ts';
+import { describeRejected, type Reading, readTable } from '../read/read-table.ts';
+import type { Span, Table } from '../read/table.ts';
+import type { Dictionary } from './dictionary.ts';
+
+/** What loading any source of one role works with. */
+export interface Loader {
+  tx: Transaction;
+  datasetId: number;
+  role: Role;
+  dictionary: Dictionary;
+  /** The columns chosen for the role's inputs. */
+  chosenColumns: ColumnChoices[];
+  notices: string[];
+  onRows(location: string, rowsRead: number): void;
+}
+
+export async function createSource({ tx, datasetId, role }: Loader, location: string): Promise<Source> {
+  return (
+    await tx
+      .insert(sources)
+      .values({ datasetId, role, location, state: { options: '' } })
+      .returning()
+  )[0];
+}
+
+export async function emptySource({ tx, dictionary }: Loader, source: Source): Promise<Source> {
+  await dictionary.deleteBlocks(source.id);
+  await tx.delete(rejectedLines).where(eq(rejectedLines.sourceId, source.id));
+  return { ...source, rowsRead: 0, rowsRejected: 0, copyOf: null, state: { options: '' } };
+}
+
+export async function saveSource({ tx }: Loader, { id, ...source }: Source): Promise<void> {
+  await tx.update(sources).set(source).where(eq(sources.id, id));
+}
+
+/** Adds a table's rows to those that the source has. */
+export async function loadRows(
+  loader: Loader,
+  source: Source,
+  table: Table,
+  layout: Layout,
+  span: Span,
+): Promise<Reading> {
+  const { tx, dictionary, role } = loader;
+  let part = await nextPart(tx, source.id);
+  const reading = await readTable(table, layout, role, span, {
+    ids: await dictionary.ids(),
+    async store(blocks, rejected, rowsRead) {
+      for (const block of blocks) {
+        dictionary.noteNames(block);
+        await writeBlock(tx, source.id, part++, block);
+      }
+      await copyRows(tx, 'tastemill_data.rejected_lines (source_id, line, reason, text)', rejected.length, (rows, i) =>
+        rows.row(4).int(source.id).bigint(rejected[i].line).text(rejected[i].reason).text(rejected[i].text),
+      );
+      loader.onRows(source.location, rowsRead);
+    },
+  });
+
+  // One day's file may be mostly guests, so rows with no user are judged over the whole dataset instead.
+  const malformed = (source.state.malformed ?? 0) + reading.rowsRejected - reading.rowsWithoutUser;
+  const rows = source.rowsRead + reading.rowsRead;
+  if (2 * malformed > rows) {
+    const columns = layout.guesses.find(({ what }) => what === 'columns');
+    throw new InputError(
+      `${formatCount(malformed)} of its ${plural(rows, 'row')} cannot be read, so nothing was loaded. It was read as ${columns?.value}: correct that with ${columns?.flag}, or mend the rows.${describeRejected(reading.examples)}`,
+    );
+  }
+  return reading;
+}
+
+/** Records what `loadRows` read. */
+export async function finishSource(
+  loader: Loader,
+  source: Source,
+  action: SourceReport['action'],
+  { guesses, feedback, notices }: Pick<Layout, 'guesses' | 'feedback' | 'notices'>,
+  { rowsRead, rowsRejected, rowsWithoutUser, examples }: Reading,
+  state: SourceState,
+): Promise<SourceReport> {
+  await saveSource(loader, {
+    ...source,
+    state: { ...state, malformed: (source.state.malformed ?? 0) + rowsRejected - rowsWithoutUser },
+    guesses,
+    feedback: feedback ?? null,
+    rowsRead: source.rowsRead + rowsRead,
+    rowsRejected: source.rowsRejected + rowsRejected,
+    loadedAt: new Date(),
+  });
+  loader.notices.push(...notices);
+  if (source.rowsRead + rowsRead === 0) loader.notices.push(`${shortLocation(source.location)} has no rows.`);
+  return { source: source.location, role: loader.role, action, rowsRead, rowsRejected, guesses, rejected: examples };
+}
+
+export function untouched({ role }: Loader, location: string, action: SourceReport['action']): SourceReport {
+  return { source: location, role, action, rowsRead: 0, rowsRejected: 0 };
+}
+
+export const NOTHING_READ: Reading = { rowsRead: 0, rowsRejected: 0, rowsWithoutUser: 0, examples: [], lines: 0 };
+export const NO_LAYOUT = { guesses: [], notices: [] };

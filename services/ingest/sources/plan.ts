@@ -1,0 +1,76 @@
+// Decides what to do with each file, so that every row is held once, whatever was renamed, copied or rotated.
+import { existsSync } from 'node:fs';
+import type { FileInput } from '../../../shared/config/inputs.ts';
+import type { Source } from '../../../shared/db/sources.ts';
+import { fingerprintOf } from '../../../shared/fingerprint.ts';
+import { aboutSource } from './about.ts';
+import { type Identity, identify, stampOf } from './identity.ts';
+
+export interface FilePlan {
+  input: FileInput;
+  options: string;
+  stamp: string;
+  isSettled: boolean;
+  identity: Identity;
+  /** The source at this path, or a vanished one whose content this file starts with. */
+  source: Source | undefined;
+  action: 'keep' | 'grow' | 'load' | 'copy';
+  /** For a copy, the location of the source that holds its rows. */
+  original?: string;
+}
+
+export interface Plan {
+  files: FilePlan[];
+  vanished: Source[];
+}
+
+export async function planFiles(inputs: FileInput[], sources: Source[]): Promise<Plan> {
+  const byLocation = new Map(sources.map((source) => [source.location, source]));
+  const vanished = new Set(sources.filter(({ location }) => !existsSync(location)));
+  const files: FilePlan[] = [];
+  for (const input of inputs) {
+    const file = await aboutSource(input.path, () => examine(input, byLocation.get(input.path), [...vanished]));
+    if (file.source) vanished.delete(file.source);
+    files.push(file);
+  }
+
+  // Content that stays loaded, and where.
+  const replaced = new Set(files.filter(({ action }) => action === 'load').map(({ source }) => source));
+  const kept = new Map(
+    sources.filter((source) => source.copyOf === null && !replaced.has(source)).map((source) => [source.id, source]),
+  );
+  const locationOf = (source: Source): string =>
+    files.find((file) => file.source === source)?.input.path ?? source.location;
+  const holders = new Map([...kept.values()].map((source) => [source.state.hash, locationOf(source)]));
+  for (const { action, identity, input } of files) if (action === 'grow') holders.set(identity.hash, input.path);
+
+  for (const file of files.filter(({ action }) => action === 'load')) {
+    const { source, identity, input } = file;
+    const formerOriginal = source?.state.hash === identity.hash ? kept.get(source.copyOf ?? -1) : undefined;
+    file.original = formerOriginal ? locationOf(formerOriginal) : holders.get(identity.hash);
+    if (file.original && !input.sheet) file.action = 'copy';
+    else holders.set(identity.hash, input.path);
+  }
+  return { files, vanished: [...vanished] };
+}
+
+async function examine(input: FileInput, atPath: Source | undefined, vanished: Source[]): Promise<FilePlan> {
+  const { stamp, isSettled } = await stampOf(input.path);
+  const options = fingerprintOf({ ...input, path: undefined });
+  const candidates = atPath ? [atPath] : vanished.filter(({ copyOf, rowsRead }) => copyOf === null && rowsRead > 0);
+  const { hash = '', bytes = 0, endsWithLineBreak = true } = atPath?.state ?? {};
+  const identity =
+    atPath?.state.stamp === stamp
+      ? { hash, bytes, endsWithLineBreak, prefixes: new Map() }
+      : await identify(
+          input.path,
+          candidates.map(({ state }) => state.bytes ?? 0),
+        );
+
+  const isSame = ({ state }: Source): boolean => state.hash === identity.hash;
+  const isStart = ({ state }: Source): boolean => state.hash === identity.prefixes.get(state.bytes ?? 0)?.hash;
+  const source = atPath ?? candidates.find(isSame) ?? candidates.find(isStart);
+  const isReusable = source?.copyOf === null && source.state.options === options;
+  const action = isReusable && isSame(source) ? 'keep' : isReusable && isStart(source) ? 'grow' : 'load';
+  return { input, options, stamp, isSettled, identity, source, action };
+}

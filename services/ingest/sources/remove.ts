@@ -1,0 +1,40 @@
+import { inArray } from 'drizzle-orm';
+import { ROLES } from '../../../shared/config/inputs.ts';
+import { locationOf, shortLocation } from '../../../shared/config/location.ts';
+import { type Database, transaction } from '../../../shared/db/database.ts';
+import { getDataset, noteDataChange, rememberInputs } from '../../../shared/db/datasets.ts';
+import { sources } from '../../../shared/db/schema.ts';
+import { isWithin, listSources, lockSources, type Source } from '../../../shared/db/sources.ts';
+import { InputError } from '../../../shared/errors.ts';
+import { Dictionary } from './dictionary.ts';
+
+/** Deletes the sources at or under each location, and stops the dataset from looking there. */
+export function removeSources(db: Database, datasetId: number, locations: string[]): Promise<Source[]> {
+  return transaction(db, async (tx) => {
+    await lockSources(tx, datasetId);
+    const { config } = await getDataset(tx, datasetId);
+    const all = await listSources(tx, datasetId);
+    const known = [
+      ...all.map(({ location }) => location),
+      ...Object.values(ROLES).flatMap((list) => config[list]?.map(locationOf) ?? []),
+    ];
+    const unknown = locations.find((location) => !known.some((other) => isWithin(other, location)));
+    if (unknown)
+      throw new InputError(
+        `${shortLocation(unknown)} is not a source of this dataset. List them with: tastemill sources`,
+      );
+
+    const isRemoved = (location: string): boolean => locations.some((removed) => isWithin(location, removed));
+    const removed = all.filter(({ location }) => isRemoved(location));
+    const ids = removed.map(({ id }) => id);
+    const dictionary = new Dictionary(tx, datasetId);
+    for (const id of ids) await dictionary.deleteBlocks(id);
+    await tx.delete(sources).where(inArray(sources.id, ids));
+    await dictionary.save();
+    for (const list of Object.values(ROLES))
+      config[list] = config[list]?.filter((input) => !isRemoved(locationOf(input))) ?? [];
+    await rememberInputs(tx, datasetId, config);
+    if (dictionary.hasChanges) await noteDataChange(tx, datasetId);
+    return removed;
+  });
+}

@@ -1,0 +1,124 @@
+import type { FileInput } from '../../../shared/config/inputs.ts';
+import { shortLocation } from '../../../shared/config/location.ts';
+import type { SourceState } from '../../../shared/db/schema.ts';
+import { listSources, type Source } from '../../../shared/db/sources.ts';
+import { fingerprintOf } from '../../../shared/fingerprint.ts';
+import type { SourceReport } from '../../../shared/reports.ts';
+import { guessLayout } from '../guess/layout.ts';
+import { openFile } from '../read/open-file.ts';
+import type { Span } from '../read/table.ts';
+import { aboutSource } from './about.ts';
+import { identify, stampOf } from './identity.ts';
+import {
+  createSource,
+  emptySource,
+  finishSource,
+  type Loader,
+  loadRows,
+  NO_LAYOUT,
+  NOTHING_READ,
+  saveSource,
+  untouched,
+} from './loader.ts';
+import { type FilePlan, planFiles } from './plan.ts';
+
+/** Brings a role's sources into line with its files. */
+export async function syncFiles(
+  loader: Loader,
+  inputs: FileInput[],
+  onFile: (share: number) => void,
+): Promise<SourceReport[]> {
+  const ofRole = async (): Promise<Source[]> =>
+    (await listSources(loader.tx, loader.datasetId)).filter(
+      ({ role, location }) => role === loader.role && !location.startsWith('sql:'),
+    );
+  const { files, vanished } = await planFiles(inputs, await ofRole());
+  const reports: SourceReport[] = [];
+  for (const [done, file] of files.filter(({ action }) => action !== 'copy').entries()) {
+    onFile(done / files.length);
+    const work = file.action === 'keep' && file.source ? keep(loader, file, file.source) : loadWhole(loader, file);
+    reports.push(await aboutSource(file.input.path, () => work));
+  }
+  const copies = files.filter(({ action }) => action === 'copy');
+  const loaded = copies.length > 0 ? await ofRole() : [];
+  for (const file of copies) reports.push(await markCopy(loader, file, loaded));
+  return [
+    ...reports,
+    ...vanished.filter(({ copyOf }) => copyOf === null).map(({ location }) => untouched(loader, location, 'missing')),
+  ];
+}
+
+function stateOf({ options, identity: { hash, bytes, endsWithLineBreak }, stamp, isSettled }: FilePlan): SourceState {
+  return { options, hash, bytes, endsWithLineBreak, stamp: isSettled ? stamp : undefined };
+}
+
+async function keep(loader: Loader, file: FilePlan, source: Source): Promise<SourceReport> {
+  const location = file.input.path;
+  if (source.location !== location) {
+    loader.notices.push(
+      `${shortLocation(location)} is ${shortLocation(source.location)} under a new name, so it was not loaded again.`,
+    );
+  }
+  if (source.location !== location || source.state.stamp !== file.stamp) {
+    await saveSource(loader, { ...source, location, state: { ...source.state, ...stateOf(file) } });
+  }
+  return untouched(loader, location, 'unchanged');
+}
+
+async function markCopy(loader: Loader, file: FilePlan, loaded: Source[]): Promise<SourceReport> {
+  const location = file.input.path;
+  const source = await emptySource(loader, file.source ?? (await createSource(loader, location)));
+  const copyOf = loaded.find((other) => other.location === file.original)?.id ?? null;
+  await saveSource(loader, { ...source, location, copyOf, state: stateOf(file) });
+  loader.notices.push(
+    `${shortLocation(location)} is a copy of ${shortLocation(file.original ?? '')}, so it was skipped.`,
+  );
+  return untouched(loader, location, 'copy');
+}
+
+/** A file that is written to meanwhile fails the attempt, which stores nothing and is tried again. */
+async function loadWhole(loader: Loader, file: FilePlan): Promise<SourceReport> {
+  const { path } = file.input;
+  const checkUnchanged = async (): Promise<void> => {
+    if ((await stampOf(path)).stamp === file.stamp) return;
+    // Whole lines added at the end do no harm: they are beyond what was read.
+    const { hash, bytes, endsWithLineBreak } = file.identity;
+    if (endsWithLineBreak && (await identify(path, [], bytes).catch(() => undefined))?.hash === hash) return;
+    throw new Error(
+      `${shortLocation(path)} changed while it was read, so nothing was loaded. Run again once it is written.`,
+    );
+  };
+  return load(loader, file).finally(checkUnchanged);
+}
+
+async function load(loader: Loader, file: FilePlan): Promise<SourceReport> {
+  const { input, identity } = file;
+  const table = await openFile(input);
+  const layout =
+    table.sample.length > 0 ? await guessLayout(table, loader.role, input, loader.chosenColumns) : undefined;
+  const readAs = fingerprintOf(layout?.guesses, layout?.numberedIds, table.width);
+  const tail =
+    file.action === 'grow' && table.resumable && file.source?.state.layout === readAs
+      ? tailOf(file, file.source.state)
+      : undefined;
+
+  const known = file.source && !tail ? await emptySource(loader, file.source) : file.source;
+  const source = { ...(known ?? (await createSource(loader, input.path))), location: input.path };
+  const span = tail ?? { fromByte: 0, toByte: identity.bytes, linesBefore: 0 };
+  const reading = layout ? await loadRows(loader, source, table, layout, span) : NOTHING_READ;
+  const action = tail ? 'appended' : file.source?.copyOf === null ? 'replaced' : 'added';
+  return finishSource(loader, source, action, layout ?? NO_LAYOUT, reading, {
+    ...stateOf(file),
+    layout: readAs,
+    lines: reading.lines,
+  });
+}
+
+/** The new lines of a file that has grown. None, if its last line has: that row was read cut short. */
+function tailOf({ identity }: FilePlan, { bytes = 0, lines = 0, endsWithLineBreak }: SourceState): Span | undefined {
+  const next = identity.prefixes.get(bytes)?.next ?? '';
+  const lineBreak = endsWithLineBreak ? '' : /^\r?\n|^\r(?=.)/s.exec(next)?.[0];
+  return lineBreak === undefined
+    ? undefined
+    : { fromByte: bytes + lineBreak.length, toByte: identity.bytes, linesBefore: lines };
+}

@@ -1,0 +1,14 @@
+import type { Feedback } from '../config/schema.ts';
+import type { SparseRows } from './sparse.ts';
+
+/** A row for each user and a column for each item, the most popular item first. */
+export interface Interactions {
+  feedback: Feedback;
+  /** Counts, or ratings with NaN for "seen but not rated". */
+  matrix: SparseRows;
+  /** Each entry's latest time, in seconds since 1970, or NaN. */
+  times?: Float64Array;
+  /** Hashes of the ids. Whatever is random is drawn from these, so it does not depend on the order of loading. */
+  userHashes: Int32Array;
+  itemHashes: Int32Array;
+}

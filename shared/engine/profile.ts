@@ -1,0 +1,26 @@
+import type { Interactions } from './interactions.ts';
+import { type Confidence, meanOf, toStrengths } from './loss.ts';
+import type { DataProfile } from './params.ts';
+import { ratingsAsCounts, scaleOf } from './ratings.ts';
+import { heap } from './sparse.ts';
+
+const SAMPLE = 200_000;
+
+export function profileOf({ feedback, matrix }: Interactions): DataProfile {
+  const total = matrix.values.length;
+  const size = Math.min(total, SAMPLE);
+  const sample = {
+    ...matrix,
+    values: Float32Array.from({ length: size }, (_, i) => matrix.values[Math.floor((i * total) / size)]),
+  };
+  const counts = feedback === 'explicit' ? ratingsAsCounts(heap, sample, scaleOf(sample.values)) : sample;
+  const mean = (confidence: Confidence): number =>
+    meanOf(toStrengths(heap, counts, confidence).values.map(Math.abs)) || 1;
+  return {
+    feedback,
+    users: matrix.rows,
+    items: matrix.columns,
+    interactions: total,
+    meanStrength: { log: mean('log'), linear: mean('linear'), binary: 1 },
+  };
+}
