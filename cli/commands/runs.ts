@@ -1,0 +1,52 @@
+import type { Command } from 'commander';
+import { findRunSummary, type RunSummary, recentRuns } from '../../shared/db/runs.ts';
+import { InputError } from '../../shared/errors.ts';
+import { formatCount, formatTime } from '../../shared/text.ts';
+import { withDataset } from '../choose-dataset.ts';
+import { type CommonOptions, wholeNumber } from '../options.ts';
+import { formatMetric } from '../output/quality.ts';
+import { printRunSummary } from '../output/run-summary.ts';
+import { note, print, printJson, table } from '../output/terminal.ts';
+import { withSession } from '../session.ts';
+
+export function addRuns(program: Command): void {
+  const command = program
+    .command('runs')
+    .description("the dataset's latest runs, or the report of one")
+    .argument('[id]', "a run's number", wholeNumber(1))
+    .option('-n <count>', 'how many', wholeNumber(1), 20);
+  command.action((id: number | undefined) => {
+    const options = command.optsWithGlobals<CommonOptions & { n: number }>();
+    if (id !== undefined) return showRun(id, options);
+    return withDataset(options, async ({ db }, dataset) => {
+      const runs = await recentRuns(db, dataset.name, options.n);
+      if (options.json) printJson(runs.map(({ report, ...times }) => ({ ...report, ...times })));
+      else
+        print(...table(['run', 'started', 'status', 'took', 'interactions', 'ndcg@10', 'reason'], runs.map(rowOf), 70));
+    });
+  });
+}
+
+function showRun(id: number, options: CommonOptions): Promise<void> {
+  return withSession(options, async ({ db }) => {
+    const run = await findRunSummary(db, id);
+    if (!run) throw new InputError(`There is no run ${id}. List them with: tastemill runs`);
+    if (options.json) return printJson(run.report);
+    printRunSummary(run.report);
+    note(`Run ${id} is ${run.report.status}. ${run.report.reason ?? ''}`);
+  });
+}
+
+function rowOf({ report: { runId, status, reason, stages }, startedAt, finishedAt }: RunSummary): (string | number)[] {
+  const took = finishedAt ? `${((finishedAt.getTime() - startedAt.getTime()) / 1000).toFixed(1)} s` : '-';
+  const interactions = stages.clean ? formatCount(stages.clean.interactions) : '-';
+  return [
+    runId,
+    formatTime(startedAt),
+    status,
+    took,
+    interactions,
+    formatMetric(stages.evaluate?.metrics['ndcg@10']),
+    reason?.split('\n')[0] ?? '',
+  ];
+}

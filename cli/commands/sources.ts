@@ -1,0 +1,97 @@
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { shortLocation } from '../../shared/config/location.ts';
+import type { Database } from '../../shared/db/database.ts';
+import { isWithin, listSources, rejectedLinesOf, type Source } from '../../shared/db/sources.ts';
+import { InputError } from '../../shared/errors.ts';
+import type { RejectedLine } from '../../shared/reports.ts';
+import { formatCount, formatTime, plural } from '../../shared/text.ts';
+import { withDataset } from '../choose-dataset.ts';
+import { type CommonOptions, wholeNumber } from '../options.ts';
+import { indent, note, print, printable, printJson, table } from '../output/terminal.ts';
+
+const locate = (path: string): string => (path.startsWith('sql:') ? path : resolve(path));
+
+export function addSources(program: Command): void {
+  const command = program
+    .command('sources')
+    .description('each source and its rejected lines')
+    .argument('[path]', 'only the sources at or under this path')
+    .option('-n <count>', 'rejected lines to show for each source', wholeNumber(0), 5);
+  command.action((path: string | undefined) => {
+    const options = command.optsWithGlobals<CommonOptions & { n: number }>();
+    return withDataset(options, async ({ db }, dataset) => {
+      const all = await listSources(db, dataset.id);
+      const chosen = all.filter(({ location }) => !path || isWithin(location, locate(path)));
+      if (path && chosen.length === 0)
+        throw new InputError(`${path} is not a source of "${dataset.name}". List them with: tastemill sources`);
+      const sources = await Promise.all(chosen.map((source) => describe(db, source, all, options.n)));
+      if (options.json) printJson(sources);
+      else printSources(sources);
+    });
+  });
+
+  const remove = command
+    .command('remove')
+    .description("delete a source's rows, and stop reading it")
+    .argument('<paths...>', 'files, folders or sql:NAME');
+  remove.action((paths: string[]) => {
+    const options = remove.optsWithGlobals<CommonOptions>();
+    return withDataset(options, async ({ db }, dataset) => {
+      const { removeSources } = await import('../../services/ingest/sources/remove.ts');
+      const removed = await removeSources(db, dataset.id, paths.map(locate));
+      const rows = removed.reduce((sum, source) => sum + source.rowsRead, 0);
+      if (options.json) printJson({ removed: removed.map(({ location }) => location), rows });
+      else
+        print(
+          `Removed ${plural(removed.length, 'source')} with ${plural(rows, 'row')}. The lists change with the next run.`,
+        );
+      note('A file that is still in a remembered folder, or in the config file, will be loaded again.');
+    });
+  });
+}
+
+interface DescribedSource extends Pick<Source, 'role' | 'rowsRead' | 'rowsRejected' | 'loadedAt' | 'guesses'> {
+  source: string;
+  copyOf: string | undefined;
+  rejected: RejectedLine[];
+}
+
+async function describe(db: Database, source: Source, all: Source[], lines: number): Promise<DescribedSource> {
+  const { location, role, rowsRead, rowsRejected, loadedAt, guesses } = source;
+  const rejected = rowsRejected > 0 ? await rejectedLinesOf(db, source.id, lines) : [];
+  return {
+    source: location,
+    role,
+    rowsRead,
+    rowsRejected,
+    loadedAt,
+    copyOf: all.find(({ id }) => id === source.copyOf)?.location,
+    guesses,
+    rejected,
+  };
+}
+
+function printSources(sources: DescribedSource[]): void {
+  const rows = sources.map(({ source, role, copyOf, rowsRead, rowsRejected, loadedAt }) => [
+    shortLocation(source),
+    copyOf ? `a copy of ${shortLocation(copyOf)}` : role,
+    formatCount(rowsRead),
+    formatCount(rowsRejected),
+    formatTime(loadedAt),
+  ]);
+  print(...table(['source', 'holds', 'rows', 'rejected', 'loaded'], rows, Infinity));
+  for (const { source, rejected, rowsRejected } of sources.filter((one) => one.rejected.length > 0)) {
+    const title = `${shortLocation(source)}: ${rejected.length} of ${plural(rowsRejected, 'rejected line')}`;
+    print(
+      '',
+      printable(title),
+      ...indent(
+        table(
+          ['line', 'reason', 'text'],
+          rejected.map(({ line, reason, text }) => [line, reason, text]),
+        ),
+      ),
+    );
+  }
+}

@@ -1,0 +1,19 @@
+import { EXIT } from './exit.ts';
+
+const controller = new AbortController();
+
+/** Fires on Ctrl-C or SIGTERM, once `catchInterruptions` has been called. */
+export const interruption = controller.signal;
+
+/** Lets a command that holds a database end in good order. A second signal ends it at once. */
+export function catchInterruptions(): void {
+  let firstAt = 0;
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.on(signal, () => {
+      firstAt ||= Date.now();
+      // npm passes on a Ctrl-C that the terminal has sent already, so one press can arrive twice.
+      if (Date.now() - firstAt > 500) process.exit(EXIT.interrupted);
+      controller.abort(signal);
+    });
+  }
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { codeOf, InputError, messageOf, UsageError } from '../shared/errors.ts';
+import { EXIT } from './exit.ts';
+import { interruption } from './interruption.ts';
+import { printable } from './output/terminal.ts';
+import { createProgram } from './program.ts';
+
+// A reader that has had enough, such as `head`, is no fault.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error) => {
+    if (codeOf(error) !== 'EPIPE') throw error;
+  });
+}
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+  if (codeOf(error) === 'EPIPE') return EXIT.done;
+  if (interruption.aborted) {
+    console.error('Interrupted.');
+    return EXIT.interrupted;
+  }
+  console.error(messageOf(error).split('\n').map(printable).join('\n'));
+  if (process.env.LOG_LEVEL === 'debug') console.error(error);
+  else if (!(error instanceof InputError))
+    console.error('Run it again with LOG_LEVEL=debug to see where this came from.');
+  return error instanceof UsageError ? EXIT.usage : EXIT.failed;
+}
+
+try {
+  await createProgram().parseAsync(process.argv.length > 2 ? process.argv : [...process.argv, 'demo']);
+} catch (error) {
+  process.exitCode = report(error);
+}

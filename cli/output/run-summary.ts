@@ -1,0 +1,89 @@
+import { shortLocation } from '../../shared/config/location.ts';
+import type { CleanReport, Guess, IngestReport, RunReport, SourceReport } from '../../shared/reports.ts';
+import { formatCount, plural } from '../../shared/text.ts';
+import { headlineLines } from './quality.ts';
+import { fit, print, printable, styled } from './terminal.ts';
+
+const MOST_SOURCES = 4;
+const ROLE_NOUNS = { interactions: 'row', items: 'name', aliases: 'alias line' };
+
+export function section(title: string, lines: string[]): string[] {
+  return lines.map((line, i) => (i === 0 ? styled('bold', title.padEnd(10)) : ' '.repeat(10)) + line);
+}
+
+const aside = (text: string): string => styled('dim', `  ${fit(printable(text), 130)}`);
+
+export function printRunSummary({ runId, dataset, status, reason, settings, stages }: RunReport): void {
+  const { ingest, clean, train, evaluate, publish } = stages;
+  if (!ingest) return;
+  const { rank, alpha, ridge, regParam, neighbors } = (settings.model ?? {}) as Record<string, number | undefined>;
+  const chosen = Object.entries({ rank, alpha, ridge, regParam, neighbors }).flatMap(([name, value]) =>
+    value ? `${name} ${value}` : [],
+  );
+  const notices = Object.values(stages).flatMap((stage) => stage.notices);
+  print(
+    '',
+    ...section('Read', ingestLines(ingest)),
+    ...section('Cleaned', clean ? cleanLines(clean) : []),
+    ...section('Trained', train ? [`${chosen.join(', ')}; ${plural(train.sweeps, 'sweep')}`] : []),
+    ...section('Held out', evaluate && evaluate.users > 0 ? headlineLines(evaluate) : []),
+    ...section('Note', notices.map(printable)),
+    ...section(
+      'Published',
+      publish
+        ? [`model ${publish.modelId} of "${dataset}", with lists for ${plural(publish.users, 'user')} (run ${runId})`]
+        : [],
+    ),
+    ...section('Result', status === 'unchanged' ? [`unchanged. ${reason} Add --force to train again.`] : []),
+  );
+}
+
+export function describeGuesses(guesses: Guess[]): string {
+  return guesses
+    .map(({ what, value }) =>
+      ['encoding', 'columns', 'format', 'value', 'values'].includes(what) ? value : `${what}: ${value}`,
+    )
+    .join('; ');
+}
+
+function ingestLines({ sources, moreSources, unchangedSources, rowsRead, rowsRejected }: IngestReport): string[] {
+  const read = sources.filter(({ guesses }) => guesses);
+  const isMany = read.length > MOST_SOURCES;
+  const shown = isMany ? read.filter((source, i) => read.findIndex(({ role }) => role === source.role) === i) : read;
+  const total = `and ${plural(read.length + moreSources - shown.length, 'more source')}: ${plural(rowsRead, 'row')} in all, ${formatCount(rowsRejected)} rejected`;
+  return [
+    ...shown.flatMap(sourceLines),
+    ...(isMany ? [total] : []),
+    ...(unchangedSources > 0 ? [`${plural(unchangedSources, 'source')} unchanged`] : []),
+  ];
+}
+
+function sourceLines({
+  source,
+  role,
+  action,
+  rowsRead,
+  rowsRejected,
+  guesses = [],
+  rejected = [],
+}: SourceReport): string[] {
+  const change = { replaced: ', in place of its earlier ones', appended: ' more' }[action as string] ?? '';
+  return [
+    printable(
+      `${shortLocation(source)}: ${plural(rowsRead, ROLE_NOUNS[role])}${change}${rowsRejected > 0 ? `, ${formatCount(rowsRejected)} rejected` : ''}`,
+    ),
+    aside(`as ${describeGuesses(guesses)}`),
+    ...rejected
+      .slice(0, 1)
+      .map(({ line, reason }) => aside(`such as line ${line}: ${reason} (see: tastemill sources)`)),
+  ];
+}
+
+function cleanLines({ users, items, interactions, feedback, rules }: CleanReport): string[] {
+  return [
+    `${plural(interactions, feedback === 'explicit' ? 'rating' : 'interaction')} of ${plural(users, 'user')} with ${plural(items, 'item')}`,
+    ...Object.values(rules)
+      .filter(({ rows }) => rows > 0)
+      .map(({ rows, summary, examples }) => aside(`${plural(rows, 'row')} ${summary} (${examples[0]})`)),
+  ];
+}

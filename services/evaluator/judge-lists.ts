@@ -1,0 +1,39 @@
+import { uniformOf } from '../../shared/engine/random.ts';
+import { sequence } from '../../shared/engine/ranges.ts';
+import type { Scorer } from '../../shared/engine/scorer.ts';
+import { rowIndices, rowLength } from '../../shared/engine/sparse.ts';
+import type { Parts } from '../../shared/engine/split.ts';
+import { listAt } from '../../shared/engine/top-n.ts';
+import type { Metrics } from '../../shared/reports.ts';
+import { CUTOFFS, judgeList, meanOfEach } from './ranking-metrics.ts';
+
+/** The users with both a history and held-out pairs, in a seeded random order: any first few are a fair sample. */
+export function judgeableUsers({ train, test }: Parts, seed: number): Int32Array {
+  const places = Float64Array.from(train.userHashes, (hash) => uniformOf(seed, hash, 0));
+  return sequence(train.matrix.rows)
+    .filter((user) => rowLength(train.matrix, user) > 0 && rowLength(test, user) > 0)
+    .sort((a, b) => places[a] - places[b] || a - b);
+}
+
+export interface JudgedLists {
+  metrics: Metrics;
+  /** In the order of the users. */
+  ofUser: Metrics[];
+}
+
+export async function judgeLists(scorer: Scorer, { train, test }: Parts, users: Int32Array): Promise<JudgedLists> {
+  const lists = await scorer.top(users, Math.max(...CUTOFFS), train.matrix);
+  const ofUser = Array.from(users, (user, position) =>
+    judgeList(listAt(lists, position).items, new Set(rowIndices(test, user))),
+  );
+
+  const shown = Array.from(users, (_, position) => [...listAt(lists, position).items.subarray(0, 10)]).flat();
+  // Columns run from the most popular item down.
+  const hits = Math.ceil(train.matrix.columns / 100);
+  const metrics = {
+    ...meanOfEach(ofUser),
+    'coverage@10': new Set(shown).size / train.matrix.columns,
+    'popularShare@10': shown.filter((item) => item < hits).length / Math.max(1, shown.length),
+  };
+  return { metrics, ofUser };
+}

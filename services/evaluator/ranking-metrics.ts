@@ -1,0 +1,38 @@
+/** @param hits The ranks, from 1 and rising, at which a list holds a relevant item. None is above `k`. */
+type ListMetric = (hits: number[], relevant: number, k: number) => number;
+
+const gain = (rank: number): number => 1 / Math.log2(rank + 1);
+const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
+
+const LIST_METRICS: Record<string, ListMetric> = {
+  precision: (hits, _relevant, k) => hits.length / k,
+  recall: (hits, relevant) => hits.length / relevant,
+  map: (hits, relevant, k) => sum(hits.map((rank, found) => (found + 1) / rank)) / Math.min(relevant, k),
+  ndcg: (hits, relevant, k) =>
+    sum(hits.map(gain)) / sum(Array.from({ length: Math.min(relevant, k) }, (_, i) => gain(i + 1))),
+};
+
+export const CUTOFFS = [10, 20];
+
+/** One user's metrics, by names such as ndcg@10. */
+export function judgeList(list: ArrayLike<number>, relevant: ReadonlySet<number>): Record<string, number> {
+  const ranks = Array.from(list).flatMap((item, position) => (relevant.has(item) ? position + 1 : []));
+  const metrics: Record<string, number> = {};
+  for (const k of CUTOFFS) {
+    const hits = ranks.filter((rank) => rank <= k);
+    for (const [name, metric] of Object.entries(LIST_METRICS)) metrics[`${name}@${k}`] = metric(hits, relevant.size, k);
+  }
+  return metrics;
+}
+
+export function meanOfEach(all: Record<string, number>[]): Record<string, number> {
+  return Object.fromEntries(
+    Object.keys(all[0] ?? {}).map((name) => [name, sum(all.map((one) => one[name])) / all.length]),
+  );
+}
+
+/** The sample standard deviation. */
+export function spreadOf(numbers: number[]): number {
+  const mean = sum(numbers) / numbers.length;
+  return Math.sqrt(sum(numbers.map((number) => (number - mean) ** 2)) / Math.max(1, numbers.length - 1));
+}

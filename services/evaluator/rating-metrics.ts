@@ -1,0 +1,73 @@
+import { BIAS_RIDGE } from '../../shared/engine/loss.ts';
+import { predictRating, type RatingModel, ratedOnly } from '../../shared/engine/ratings.ts';
+import { heap, rowLength, type SparseRows, tally } from '../../shared/engine/sparse.ts';
+import type { Parts } from '../../shared/engine/split.ts';
+import type { RatingErrors, RatingsReport } from '../../shared/reports.ts';
+
+type Predictor = (user: number, item: number) => number;
+
+const MOST_TRAINING_PAIRS = 2_000_000;
+
+/** A pair is cold when its user or its item has no rating to train on. */
+export function judgeRatings(model: RatingModel, parts: Parts, cold: 'keep' | 'drop'): RatingsReport {
+  const train = ratedOnly(heap, parts.train.matrix);
+  const test = ratedOnly(heap, parts.test);
+  const ofItem = tally(train.indices, train.columns);
+  const knownUser = (user: number): number => (user < train.rows && rowLength(train, user) > 0 ? user : -1);
+  const knownItem = (item: number): number => (item < train.columns && ofItem[item] > 0 ? item : -1);
+  const predictors: Record<keyof RatingsReport['heldOut'], Predictor> = {
+    model: (user, item) => predictRating(model, user, item),
+    biases: fitBiases(train, model),
+    mean: () => model.scale.mean,
+  };
+
+  const judge = (matrix: SparseRows, userStep: number) => {
+    const sums = Object.values(predictors).map((predict) => ({ predict, squared: 0, absolute: 0 }));
+    let [pairs, coldPairs] = [0, 0];
+    for (let row = 0; row < matrix.rows; row += userStep) {
+      for (let entry = matrix.offsets[row]; entry < matrix.offsets[row + 1]; entry++) {
+        const [user, item] = [knownUser(row), knownItem(matrix.indices[entry])];
+        if (user < 0 || item < 0) coldPairs++;
+        if ((user < 0 || item < 0) && cold === 'drop') continue;
+        pairs++;
+        for (const sum of sums) {
+          const error = sum.predict(user, item) - matrix.values[entry];
+          sum.squared += error * error;
+          sum.absolute += Math.abs(error);
+        }
+      }
+    }
+    const [model, biases, mean] = sums.map(({ squared, absolute }) => errorsOf(squared, absolute, pairs));
+    return { pairs, coldPairs, errors: { model, biases, mean } };
+  };
+  const { pairs, coldPairs, errors } = judge(test, 1);
+  const training = judge(train, Math.ceil(train.indices.length / MOST_TRAINING_PAIRS)).errors;
+  return { pairs, coldPairs, cold, heldOut: errors, training };
+}
+
+function errorsOf(squared: number, absolute: number, pairs: number): RatingErrors {
+  const count = Math.max(1, pairs);
+  return { rmse: Math.sqrt(squared / count), mse: squared / count, mae: absolute / count };
+}
+
+/** The mean plus a bias for the user and one for the item, with the model's own penalty on them. */
+function fitBiases({ rows, columns, offsets, indices, values }: SparseRows, { scale }: RatingModel): Predictor {
+  const userBias = new Float64Array(rows);
+  const itemBias = new Float64Array(columns);
+  const ofItem = tally(indices, columns);
+  for (let sweep = 0; sweep < 6; sweep++) {
+    itemBias.fill(0);
+    for (let user = 0; user < rows; user++) {
+      for (let at = offsets[user]; at < offsets[user + 1]; at++)
+        itemBias[indices[at]] += values[at] - scale.mean - userBias[user];
+    }
+    for (let item = 0; item < columns; item++) itemBias[item] /= ofItem[item] + BIAS_RIDGE;
+    for (let user = 0; user < rows; user++) {
+      let sum = 0;
+      for (let at = offsets[user]; at < offsets[user + 1]; at++) sum += values[at] - scale.mean - itemBias[indices[at]];
+      userBias[user] = sum / (offsets[user + 1] - offsets[user] + BIAS_RIDGE);
+    }
+  }
+  return (user, item) =>
+    Math.min(scale.max, Math.max(scale.min, scale.mean + (userBias[user] ?? 0) + (itemBias[item] ?? 0)));
+}

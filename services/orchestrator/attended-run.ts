@@ -1,0 +1,71 @@
+// A run that a command starts and waits for. The command holds a lock for as long as it lives, which tells the next one
+// at once whether an open run is still attended, or was left by a process that died.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Database, LOCKS, query, transaction } from '../../shared/db/database.ts';
+import { type StageRecord, stagesOfRun } from '../../shared/db/run-stages.ts';
+import { closeRun, createRun, findRun, latestRun, type Run, type RunRequest } from '../../shared/db/runs.ts';
+import type { Queues } from './flow.ts';
+import { queueRun } from './start-run.ts';
+
+const POLL_MS = 40;
+
+export interface Attendance {
+  /** Asked for again after any wait, since the run that was waited for may have changed what the dataset remembers. */
+  request(): Promise<RunRequest>;
+  onWaiting(open: Run): void;
+  onProgress(stages: StageRecord[]): void;
+  signal: AbortSignal;
+}
+
+/** Waits for the dataset's open run, if any, then starts one and follows it to its end. Returns its id. */
+export async function attendRun(
+  db: Database,
+  queues: Queues,
+  dataset: string,
+  attendance: Attendance,
+): Promise<number> {
+  const owner = await db.$client.connect();
+  try {
+    for (;;) {
+      attendance.signal.throwIfAborted();
+      const request = await attendance.request();
+      const run = await transaction(db, async (tx) => {
+        const created = await createRun(tx, request);
+        if (created) await owner.query('select pg_advisory_lock($1, $2)', [LOCKS.runOwner, created.id]);
+        return created;
+      });
+      if (run) {
+        await queueRun(db, queues, dataset, run);
+        await follow(db, run.id, attendance);
+        return run.id;
+      }
+      const open = await latestRun(db, request.datasetId, 'running');
+      if (!open || (await closeIfAbandoned(db, open))) continue;
+      attendance.onWaiting(open);
+      await sleep(5 * POLL_MS);
+    }
+  } finally {
+    owner.release(true);
+  }
+}
+
+export async function closeIfAbandoned(db: Database, run: Run): Promise<boolean> {
+  if (run.trigger !== 'command') return false;
+  const [{ isFree }] = await query<{ isFree: boolean }>(
+    db,
+    'select pg_try_advisory_xact_lock($1, $2) as "isFree"',
+    LOCKS.runOwner,
+    run.id,
+  );
+  return isFree && closeRun(db, run.id, 'failed', 'The command that started it was ended before it finished.');
+}
+
+async function follow(db: Database, runId: number, { onProgress, signal }: Attendance): Promise<void> {
+  for (let waited = 0; ; waited++) {
+    if (signal.aborted) await closeRun(db, runId, 'failed', 'It was interrupted.');
+    const isOpen = (await findRun(db, runId))?.status === 'running';
+    onProgress(await stagesOfRun(db, runId));
+    if (!isOpen) return;
+    await sleep(waited < 100 ? POLL_MS : 4 * POLL_MS);
+  }
+}

@@ -1,0 +1,72 @@
+import type { FlowJob, FlowJobNode } from 'bullmq';
+import type { QueueBackend } from '../../shared/queue/backend.ts';
+import { STAGES, type StageName } from '../../shared/reports.ts';
+
+export interface StageJob {
+  runId: number;
+  dataset: string;
+}
+
+/** Flow jobs do not take their queue's defaults, so each carries these. */
+export const JOB_OPTIONS = {
+  attempts: 4,
+  backoff: { type: 'exponential', delay: 1000 },
+  removeOnComplete: { count: 20 },
+  removeOnFail: { count: 20 },
+};
+
+export function jobIdOf(runId: number, stage: StageName): string {
+  return `run-${runId}-${stage}`;
+}
+
+/**
+ * Each stage is the child of the next. When one fails, the later ones stay waiting, so that retrying it lets the run go
+ * on. They are removed when the dataset's next run starts.
+ */
+export function flowOf(data: StageJob, stages: readonly StageName[] = STAGES): FlowJob {
+  const stage = stages[stages.length - 1];
+  const job = {
+    name: `${stage} ${data.dataset}`,
+    queueName: stage,
+    data,
+    opts: { ...JOB_OPTIONS, jobId: jobIdOf(data.runId, stage) },
+  };
+  return stages.length === 1 ? job : { ...job, children: [flowOf(data, stages.slice(0, -1)) as FlowJobNode] };
+}
+
+export type StageQueue = InstanceType<QueueBackend['Queue']>;
+
+/** The producing side of the queues. Each connects when it is first used. */
+export class Queues {
+  readonly #backend: QueueBackend;
+  readonly #onError: (error: Error) => void;
+  readonly #queues = new Map<string, StageQueue>();
+  #flows: InstanceType<QueueBackend['FlowProducer']> | undefined;
+
+  constructor(backend: QueueBackend, onError: (error: Error) => void) {
+    this.#backend = backend;
+    this.#onError = onError;
+  }
+
+  queue(name: string): StageQueue {
+    const queue =
+      this.#queues.get(name) ?? new this.#backend.Queue(name, this.#backend.options).on('error', this.#onError);
+    this.#queues.set(name, queue);
+    return queue;
+  }
+
+  async addFlow(flow: FlowJob): Promise<void> {
+    this.#flows ??= new this.#backend.FlowProducer(this.#backend.options).on('error', this.#onError);
+    await this.#flows.add(flow);
+  }
+
+  /** Removes what is left of a run that failed. A job that a worker still holds stays, and ends with nothing to do. */
+  async removeFlow(runId: number): Promise<void> {
+    for (const stage of STAGES.toReversed())
+      await this.queue(stage).remove(jobIdOf(runId, stage), { removeChildren: true });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#flows?.close(), ...[...this.#queues.values()].map((queue) => queue.close())]);
+  }
+}

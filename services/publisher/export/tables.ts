@@ -1,0 +1,145 @@
+import { query, type Transaction } from '../../../shared/db/database.ts';
+import type { Dataset } from '../../../shared/db/datasets.ts';
+import { loadIds, loadNames } from '../../../shared/db/ids.ts';
+import { loadModel, type ModelRecord } from '../../../shared/db/models.ts';
+import { getSnapshot, loadKeys, loadSnapshot } from '../../../shared/db/snapshots.ts';
+import { vectorOf } from '../../../shared/engine/factors.ts';
+import { heap } from '../../../shared/engine/sparse.ts';
+import { fromFloat32 } from '../../../shared/text.ts';
+import type { Cell } from './formats.ts';
+
+const LISTS_PER_QUERY = 2000;
+
+/** The live model as one transaction sees it. Names are joined here, which is many times faster than through the views. */
+export interface ExportSource {
+  tx: Transaction;
+  dataset: Dataset;
+  model: ModelRecord;
+  userId(key: number): string;
+  itemId(key: number): string;
+  itemName(key: number): string;
+}
+
+export interface ExportTable {
+  columns: string[];
+  /** A user's or an item's rows at a time. */
+  groups: AsyncIterable<Cell[][]>;
+}
+
+export async function openExportSource(tx: Transaction, dataset: Dataset, model: ModelRecord): Promise<ExportSource> {
+  const users = await loadIds(tx, dataset.id, 'users');
+  const items = await loadIds(tx, dataset.id, 'items');
+  const names = await loadNames(tx, dataset.id);
+  const itemId = (key: number): string => items.idOf(key);
+  return { tx, dataset, model, userId: (key) => users.idOf(key), itemId, itemName: (key) => names[key] || itemId(key) };
+}
+
+interface StoredList {
+  key: number;
+  items: number[];
+  scores: number[];
+  ratings?: number[] | null;
+}
+
+async function* storedLists(
+  { tx, model }: ExportSource,
+  table: 'user_lists' | 'similar_lists',
+  n: number,
+): AsyncGenerator<StoredList> {
+  for (let after = -1; ; ) {
+    const select = `select * from tastemill_data.${table} where model_id = $1 and key > $2 order by key limit ${LISTS_PER_QUERY}`;
+    const lists = await query<StoredList>(tx, select, model.id, after);
+    for (const list of lists) yield { ...list, items: list.items.slice(0, n) };
+    if (lists.length < LISTS_PER_QUERY) return;
+    after = lists[lists.length - 1].key;
+  }
+}
+
+export const TABLES = {
+  recommendations(source: ExportSource, n: number): ExportTable {
+    const { dataset, model, userId, itemId, itemName } = source;
+    async function* groups(): AsyncGenerator<Cell[][]> {
+      for await (const { key, items, scores, ratings } of storedLists(source, 'user_lists', n)) {
+        const user = userId(key);
+        yield items.map((item, i) => [
+          dataset.name,
+          user,
+          i + 1,
+          itemId(item),
+          itemName(item),
+          scores[i],
+          model.id,
+          ...(ratings ? [ratings[i]] : []),
+        ]);
+      }
+    }
+    const columns = ['dataset', 'user_id', 'rank', 'item_id', 'item_name', 'score', 'model_id'];
+    return { columns: model.params.rating ? [...columns, 'predicted_rating'] : columns, groups: groups() };
+  },
+
+  similar(source: ExportSource, n: number): ExportTable {
+    const { dataset, model, itemId, itemName } = source;
+    async function* groups(): AsyncGenerator<Cell[][]> {
+      for await (const { key, items, scores } of storedLists(source, 'similar_lists', n)) {
+        yield items.map((item, i) => [
+          dataset.name,
+          itemId(key),
+          i + 1,
+          itemId(item),
+          itemName(item),
+          scores[i],
+          model.id,
+        ]);
+      }
+    }
+    return {
+      columns: ['dataset', 'item_id', 'rank', 'similar_item_id', 'similar_item_name', 'score', 'model_id'],
+      groups: groups(),
+    };
+  },
+
+  interactions({ tx, model, userId, itemId, itemName }: ExportSource): ExportTable {
+    async function* groups(): AsyncGenerator<Cell[][]> {
+      const { matrix, userKeys, itemKeys } = await loadSnapshot(tx, heap, await getSnapshot(tx, model.snapshotId));
+      for (let row = 0; row < matrix.rows; row++) {
+        const user = userId(userKeys[row]);
+        const rows: Cell[][] = [];
+        for (let entry = matrix.offsets[row]; entry < matrix.offsets[row + 1]; entry++) {
+          const [key, value] = [itemKeys[matrix.indices[entry]], matrix.values[entry]];
+          rows.push([user, itemId(key), itemName(key), Number.isNaN(value) ? null : fromFloat32(value)]);
+        }
+        yield rows;
+      }
+    }
+    return { columns: ['user_id', 'item_id', 'item_name', 'value'], groups: groups() };
+  },
+
+  /** Of the rating model if there is one, else of the relevance model. */
+  factors({ tx, model, userId, itemId }: ExportSource): ExportTable {
+    const part = model.params.rating ? 'rating' : 'relevance';
+    const { rank = 0, biases = false } = model.params[part] ?? {};
+    async function* groups(): AsyncGenerator<Cell[][]> {
+      const { userKeys, itemKeys } = await loadKeys(tx, await getSnapshot(tx, model.snapshotId));
+      const factors = (await loadModel(tx, heap, model))[part];
+      if (!factors) return;
+      for (const [row, key] of userKeys.entries())
+        yield [['user', userId(key), ...Array.from(vectorOf(factors.users, row), fromFloat32)]];
+      for (const [row, key] of itemKeys.entries())
+        yield [['item', itemId(key), ...Array.from(vectorOf(factors.items, row), fromFloat32)]];
+    }
+    return {
+      columns: ['kind', 'id', ...Array.from({ length: rank }, (_, d) => `f${d + 1}`), ...(biases ? ['bias'] : [])],
+      groups: groups(),
+    };
+  },
+};
+
+/** One row for each list: whose it is, then its items' names. */
+export function widen({ columns, groups }: ExportTable, n: number): ExportTable {
+  const name = columns.findIndex((column) => column.endsWith('item_name'));
+  async function* rows(): AsyncGenerator<Cell[][]> {
+    for await (const list of groups)
+      if (list.length > 0) yield [[list[0][1], ...Array.from({ length: n }, (_, i) => list[i]?.[name] ?? null)]];
+  }
+  return { columns: [columns[1], ...Array.from({ length: n }, (_, i) => `item_${i + 1}`)], groups: rows() };
+}

@@ -1,0 +1,48 @@
+import { eq, sql } from 'drizzle-orm';
+import { consistentRead } from '../../shared/db/database.ts';
+import { rememberSettings } from '../../shared/db/datasets.ts';
+import { loadModel, modelOfRun } from '../../shared/db/models.ts';
+import { datasets, models } from '../../shared/db/schema.ts';
+import { getSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
+import { ratingModelOf } from '../../shared/engine/model.ts';
+import { sequence } from '../../shared/engine/ranges.ts';
+import { createScorer } from '../../shared/engine/scorer.ts';
+import { similarItems } from '../../shared/engine/similar.ts';
+import { withWorkspace } from '../../shared/engine/workspace.ts';
+import type { Stage } from '../../shared/stage.ts';
+import { plural } from '../../shared/text.ts';
+import { writePopularList, writeSimilarLists, writeUserLists } from './lists.ts';
+import { pruneModels } from './retention.ts';
+
+/** Writes every list and makes the model live in one transaction, so a reader sees the old model or the new one, whole. */
+export const publish: Stage<'publish'> = ({ db, run, settings, threads, progress, commit }) =>
+  withWorkspace(threads, async (workspace) => {
+    const record = await modelOfRun(db, run.id);
+    const { snapshot, model } = await consistentRead(db, async (tx) => ({
+      snapshot: await loadSnapshot(tx, workspace, await getSnapshot(tx, record.snapshotId)),
+      model: await loadModel(tx, workspace, record),
+    }));
+    const { matrix } = snapshot;
+    const { includeSeen, keepModels } = settings.publish;
+    const n = Math.min(settings.publish.topN, matrix.columns);
+    const similarCount = Math.min(settings.publish.similarItems, matrix.columns);
+    const scorer = await createScorer(workspace, model);
+
+    await commit(async (tx) => {
+      const target = { tx, modelId: record.id, snapshot };
+      const rank = (users: Int32Array) => scorer.top(users, n, includeSeen ? undefined : matrix);
+      await writeUserLists(target, sequence(matrix.rows), n, rank, ratingModelOf(model), (done) =>
+        progress(0.1 + (0.7 * done) / matrix.rows, plural(done, 'list')),
+      );
+      progress(0.8, 'similar items');
+      await writeSimilarLists(target, await similarItems(workspace, model, similarCount, n), similarCount);
+      await writePopularList(target);
+
+      await tx.update(models).set({ publishedAt: sql`clock_timestamp()` }).where(eq(models.id, record.id));
+      await tx.update(datasets).set({ liveModelId: record.id }).where(eq(datasets.id, run.datasetId));
+      await rememberSettings(tx, run.datasetId, run.config);
+      const report = { modelId: record.id, users: matrix.rows, similarItems: similarCount, notices: [] };
+      return { report, end: { status: 'published', reason: null } };
+    });
+    await pruneModels(db, run.datasetId, keepModels);
+  });

@@ -1,0 +1,21 @@
+import { type Database, query } from '../../shared/db/database.ts';
+import { dropModels } from '../../shared/db/leftovers.ts';
+
+/** Keeps the live model and the newest others, `keep` in all. Nothing here takes a lock that a reader would wait for. */
+export async function pruneModels(db: Database, datasetId: number, keep: number): Promise<void> {
+  const old = await query<{ id: number }>(
+    db,
+    `select m.id from tastemill_data.models m join tastemill_data.datasets d on d.id = m.dataset_id
+     where d.id = $1 and m.published_at is not null order by m.id = d.live_model_id desc, m.id desc offset $2`,
+    datasetId,
+    keep,
+  );
+  await dropModels(
+    db,
+    datasetId,
+    old.map(({ id }) => id),
+  );
+  // The embedded database stops before autovacuum would get to the space. Truncating would lock the tables.
+  const tables = ['user_lists', 'similar_lists', 'popular_lists', 'source_blocks', 'rejected_lines'];
+  await query(db, `vacuum (truncate false, skip_locked) ${tables.map((table) => `tastemill_data.${table}`)}`);
+}
