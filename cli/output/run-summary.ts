@@ -84,6 +84,7 @@ function cleanLines({ users, items, interactions, feedback, rules }: CleanReport
     `${plural(interactions, feedback === 'explicit' ? 'rating' : 'interaction')} of ${plural(users, 'user')} with ${plural(items, 'item')}`,
     ...Object.values(rules)
       .filter(({ rows }) => rows > 0)
+      .sort((a, b) => b.rows - a.rows)
       .map(({ rows, summary, examples }) => aside(`${plural(rows, 'row')} ${summary} (${examples[0]})`)),
   ];
 }

@@ -27,7 +27,8 @@ function describeIssue(issue: z.core.$ZodIssue): string {
   const path = issue.path.filter((part) => typeof part === 'string');
   if (issue.code !== 'unrecognized_keys') {
     // What was written for urlEnv may be a URL with a password in it.
-    const shown = typeof issue.input === 'string' && path.at(-1) !== 'urlEnv' ? `, not "${issue.input}"` : '';
+    const shown =
+      ['string', 'number'].includes(typeof issue.input) && path.at(-1) !== 'urlEnv' ? `, not "${issue.input}"` : '';
     const message = issue.message.startsWith('must') ? issue.message : 'must be a group of keys and values';
     return `${path.join('.') || 'A dataset'} ${message}${shown}.`;
   }

@@ -48,7 +48,7 @@ export function guessDialect(lines: Buffer, options: ReadOptions): Dialect {
   const spaces = fitOf(' ');
   // "1 10 4,5" is three numbers, and a mix of tabs and spaces is one kind of gap.
   const isAllNumbers = spaces.numeric > 0.9 && spaces.share >= (best?.share ?? 0) && spaces.width > (best?.width ?? 0);
-  const chosen = !best || isAllNumbers || (best.share < 0.5 && spaces.share > best.share) ? spaces : best;
+  const chosen = !best || isAllNumbers || (best.share <= 0.5 && spaces.share > best.share) ? spaces : best;
   if (chosen.width < 2) {
     throw new InputError('It has one column, and a user and an item need two. If it has more, name the --delimiter.');
   }

@@ -86,16 +86,18 @@ export function splitQuoted(
     }
     if (bytes[at] !== lineBreak) continue;
     row.end = at;
-    return row.lines > 1 && swallowsRows(bytes.toString('utf8', start, at), row.count, dialect, context)
-      ? 'unclosed'
-      : row;
+    if (row.lines === 1) return row;
+    const texts = Array.from({ length: row.count }, (_, field) => bytes.toString('utf8', starts[field], ends[field]));
+    return swallowsRows(texts, dialect, context) ? 'unclosed' : row;
   }
 }
 
 /** Two stray quotes can pair up across lines. Then the lines between them each look like a whole row. */
-function swallowsRows(text: string, count: number, { delimiter, lineBreak }: Dialect, { width }: Context): boolean {
+function swallowsRows(texts: string[], { delimiter, lineBreak }: Dialect, { width }: Context): boolean {
+  const [count, end] = [texts.length, String.fromCharCode(lineBreak)];
+  const text = texts.map((field) => (field.includes(end) ? field : '')).join(delimiter);
   if (width > 0 && count !== width) return true;
-  const [first, ...others] = text.split(String.fromCharCode(lineBreak)).map((line) => line.split(delimiter).length);
+  const [first, ...others] = text.split(end).map((line) => line.split(delimiter).length);
   return first >= count && 2 * others.filter((fields) => fields === count).length > others.length;
 }
 

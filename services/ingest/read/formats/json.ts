@@ -1,5 +1,6 @@
 import type { ReadOptions } from '../../../../shared/config/inputs.ts';
 import { InputError } from '../../../../shared/errors.ts';
+import { meaningOf } from '../../guess/column-names.ts';
 import { guessEncoding } from '../../guess/encoding.ts';
 import { headOf } from '../content.ts';
 import { Fields } from '../fields.ts';
@@ -8,14 +9,19 @@ import { columnsOf } from '../nested.ts';
 import { type FileFormat, SAMPLE_ROWS, type Span, type Table, WHOLE_FILE } from '../table.ts';
 import { lineBreakOf, textOf, wholeLines } from '../text.ts';
 
-/** One object that holds the list of rows, as in {"count": 2, "data": [{…}, {…}]}. */
-const WRAPPED = /^\s*\{[^[]*"\s*:\s*\[\s*\{/;
+/** How many brackets lie around the rows of {"count": 2, "data": [{…}, {…}]}. None, if the object is a row itself. */
+function wrapperDepth(text: string): number {
+  const start = /^\s*\{[^[]*"\s*:\s*\[(?=\s*\{)/.exec(text)?.[0];
+  if (!start || start.match(/[^"]+(?="\s*:)/g)?.some((key) => meaningOf(key)?.role === 'user')) return 0;
+  const brackets = start.replace(/"(?:[^"\\]|\\.)*"/g, '');
+  return 1 + brackets.split('{').length - brackets.split('}').length;
+}
 
 export const jsonLines: FileFormat = {
   name: 'jsonl',
   recognises: (_head, text) =>
     /^\s*\{\s*".*\}\s*[\r\n]\s*\{/.test(text) ||
-    (/^\s*\{\s*".*\S/.test(text) && !WRAPPED.test(text) && !/^\s*\{[^}]*[\r\n]\s+"/.test(text)),
+    (/^\s*\{\s*".*\S/.test(text) && !wrapperDepth(text) && !/^\s*\{[^}]*[\r\n]\s+"/.test(text)),
 
   async open(path, options) {
     const encoding = await guessEncoding(path, options);
@@ -43,8 +49,7 @@ export const jsonArray: FileFormat = {
   async open(path, options) {
     const encoding = await guessEncoding(path, options);
     const start = (await headOf(textOf(path, encoding, WHOLE_FILE, 1 << 16), 1 << 16)).toString();
-    const wrapper = WRAPPED.exec(start)?.[0].replace(/"(?:[^"\\]|\\.)*"/g, '');
-    const depth = wrapper ? wrapper.split('{').length - wrapper.split('}').length : Number(/^\s*\[/.test(start));
+    const depth = wrapperDepth(start) || Number(/^\s*\[/.test(start));
     async function* batches(span: Span): Batches {
       for await (const found of objectsAtDepth(textOf(path, encoding, span, 1 << 18), depth)) yield [found, 0];
     }

@@ -1,0 +1,68 @@
+import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import pg from 'pg';
+import { expect, test } from 'vitest';
+import { acquireEmbeddedPostgres } from '../../infra/postgres/embedded.ts';
+import { isAlive } from '../../infra/postgres/processes.ts';
+import { tastemill, until } from '../support/cli.ts';
+import { newFolder } from '../support/files.ts';
+
+// These tests share one home, whose parent no other user can enter.
+const cwd = newFolder();
+chmodSync(cwd, 0o700);
+const home = join(cwd, '.tastemill');
+const pidFile = join(home, 'postgres/data/postmaster.pid');
+const serverPid = () => (existsSync(pidFile) ? Number.parseInt(readFileSync(pidFile, 'utf8'), 10) : 0);
+const sql = (text) => tastemill(['sql', text, '--json'], { cwd, env: { LANG: '' } });
+const isReady = () => existsSync(pidFile) && readFileSync(pidFile, 'utf8').includes('ready');
+
+test('two first commands at once share one server, which stops after the last', async () => {
+  const ask = 'select pg_postmaster_start_time() as started, pg_sleep(1.5)';
+  const [first, second] = await Promise.all([sql(ask), sql(ask)]);
+  expect(first.stderr + second.stderr).toBe('');
+  expect(first.json()).toEqual(second.json());
+  expect(existsSync(pidFile)).toBe(false);
+});
+
+test('it is UTF-8, durable, on loopback alone, and needs its password', async () => {
+  const { url, release } = await acquireEmbeddedPostgres(home);
+  const shown = await sql(
+    "select current_setting('listen_addresses') as host, current_setting('server_encoding') as encoding, current_setting('fsync') as fsync",
+  );
+  expect(shown.json()).toEqual([{ host: '127.0.0.1', encoding: 'UTF8', fsync: 'on' }]);
+  expect(isAlive(serverPid())).toBe(true);
+  await expect(new pg.Client(url.replace(/:\w+@/, ':guess@')).connect()).rejects.toThrow(/password/);
+  expect(statSync(join(home, 'postgres/password')).mode & 0o077).toBe(0);
+  await release();
+});
+
+test.each(['the command', 'the command and the server'])(
+  'the next command recovers after kill -9 of %s',
+  async (victims) => {
+    await sql('create table if not exists kept as select 7 as n');
+    const sleeper = sql('select pg_sleep(60)');
+    await until(isReady);
+    await until(() => !existsSync(join(home, 'postgres/lock')));
+    sleeper.child.kill('SIGKILL');
+    if (victims.includes('server')) process.kill(serverPid(), 'SIGKILL');
+    await sleeper;
+    expect((await sql('select n from kept')).json()).toEqual([{ n: 7 }]);
+    expect(existsSync(pidFile)).toBe(false);
+  },
+);
+
+test('Ctrl-C stops the server too', async () => {
+  const sleeper = sql('select pg_sleep(60)');
+  await until(isReady);
+  sleeper.child.kill('SIGINT');
+  expect(await sleeper).toMatchObject({ code: 130, stderr: 'Interrupted.\n' });
+  expect(existsSync(pidFile)).toBe(false);
+});
+
+test('a database of another major version is refused with instructions', async () => {
+  writeFileSync(join(home, 'postgres/data/PG_VERSION'), '12\n');
+  expect(await sql('select 1')).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/made by Postgres 12.*pg_dump/),
+  });
+});

@@ -1,0 +1,71 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { allocateFactors, vectorOf } from '../../shared/engine/factors.ts';
+import { descendingOrder, quantile } from '../../shared/engine/order.ts';
+import { createRandom } from '../../shared/engine/random.ts';
+import { sequence } from '../../shared/engine/ranges.ts';
+import { rowIndices } from '../../shared/engine/sparse.ts';
+import { indexItems, listAt, topByProduct } from '../../shared/engine/top-n.ts';
+import { randomMatrix, useWorkspace } from '../support/matrices.ts';
+
+const workspace = useWorkspace();
+
+test('the pruned top N equals brute force', async () => {
+  const shape = fc.record({
+    users: fc.integer({ min: 1, max: 20 }),
+    items: fc.integer({ min: 1, max: 300 }),
+    rank: fc.integer({ min: 1, max: 20 }),
+    n: fc.integer({ min: 1, max: 40 }),
+    skew: fc.constantFrom(0, 1, 4),
+    density: fc.constantFrom(0, 0.1, 2),
+    seed: fc.nat(),
+  });
+  await fc.assert(
+    fc.asyncProperty(shape, ({ users, items, rank, n, skew, density, seed }) =>
+      workspace.scoped(async () => {
+        const random = createRandom(seed);
+        // Whole numbers make every product exact, and give ties and zero vectors.
+        const draw = (rows) => {
+          const factors = allocateFactors(workspace, rows, rank);
+          for (let row = 0; row < rows; row++) {
+            const size = 60 * random() ** skew;
+            vectorOf(factors, row).set(Array.from({ length: rank }, () => Math.round(size * (random() - 0.4))));
+          }
+          return factors;
+        };
+        const [x, y] = [draw(users), draw(items)];
+        const seen = randomMatrix(users, items, density, seed);
+        const excluded = { offsets: workspace.hold(seen.offsets), indices: workspace.hold(seen.indices) };
+        const lists = await topByProduct(workspace, x, sequence(users), await indexItems(workspace, y), excluded, n);
+
+        for (let user = 0; user < users; user++) {
+          const score = (item) => vectorOf(x, user).reduce((sum, value, d) => sum + value * vectorOf(y, item)[d], 0);
+          const unseen = [...sequence(items)].filter((item) => !rowIndices(seen, user).includes(item));
+          const list = listAt(lists, user);
+          expect([...list.scores]).toEqual(
+            unseen
+              .map(score)
+              .sort((a, b) => b - a)
+              .slice(0, n),
+          );
+          expect([...list.items].map(score)).toEqual([...list.scores]);
+          expect(new Set([...list.items].filter((item) => unseen.includes(item))).size).toBe(list.items.length);
+        }
+      }),
+    ),
+    { numRuns: 150 },
+  );
+});
+
+test('the radix order and the quantile agree with sorting', () => {
+  const numbers = fc.array(fc.float({ min: 0, noNaN: true }), { minLength: 1 });
+  fc.assert(
+    fc.property(numbers, fc.double({ min: 0, max: 1, noNaN: true }), (values, share) => {
+      const order = [...values.keys()].sort((a, b) => values[b] - values[a] || a - b);
+      expect([...descendingOrder(Float32Array.from(values))]).toEqual(order);
+      expect(quantile(Float32Array.from(values), share)).toBe(
+        values[order.toReversed()[Math.floor(share * (values.length - 1))]],
+      );
+    }),
+  );
+});

@@ -1,0 +1,206 @@
+import { appendFileSync, copyFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, test } from 'vitest';
+import { removeSources } from '../../services/ingest/sources/remove.ts';
+import { tastemill, until } from '../support/cli.ts';
+import { newFolder, write } from '../support/files.ts';
+import { usePipeline } from '../support/pipeline.ts';
+
+const mill = usePipeline();
+const HEADER = 'user,item,count';
+const actionsOf = (report) => report.stages.ingest.sources.map(({ action, rowsRead }) => `${action} ${rowsRead}`);
+const total = async (dataset) => (await dataset.interactions()).reduce((sum, row) => sum + row[2], 0);
+
+test('a file that grows costs its new rows, and one that changes replaces its rows', async () => {
+  const dataset = mill.dataset();
+  const path = write('log.csv', [HEADER, 'a,x,1', 'b,y,2']);
+  await dataset.run({ sources: path });
+  appendFileSync(path, 'a,x,4\nc,z,many\nc,z,8');
+  const grown = await dataset.run();
+  expect(actionsOf(grown)).toEqual(['appended 3']);
+  expect(grown.stages.ingest.sources[0].rejected).toEqual([
+    { line: 5, reason: 'the value "many" is not a number', text: 'c,z,many' },
+  ]);
+
+  appendFileSync(path, '\nd,z,1');
+  expect(actionsOf(await dataset.run())).toEqual(['appended 1']);
+  // The last line had been read before it was finished.
+  appendFileSync(path, '6\n');
+  expect(actionsOf(await dataset.run())).toEqual(['replaced 6']);
+  expect(await total(dataset)).toBe(31);
+
+  writeFileSync(path, `${HEADER}\nq,r,9\n`);
+  expect((await dataset.run()).stages.clean.rows).toMatchObject({ read: 1, rejected: 0 });
+  expect(await dataset.interactions()).toEqual([['q', 'r', 9]]);
+});
+
+test('a copy is skipped, gzipped or not, also once its original has grown', async () => {
+  const dataset = mill.dataset();
+  const folder = newFolder();
+  const path = write('a.csv', [HEADER, 'a,x,1'], folder);
+  await dataset.run({ sources: folder });
+  copyFileSync(path, join(folder, 'b.csv'));
+  write('c.csv.gz', gzipSync(`${HEADER}\na,x,1\n`), folder);
+  const report = await dataset.run();
+  expect(report.status).toBe('unchanged');
+  expect(report.stages.ingest.notices).toEqual([
+    expect.stringMatching(/b.csv is a copy of .*a.csv/),
+    expect.stringContaining('c.csv.gz is a copy'),
+  ]);
+  appendFileSync(path, 'b,y,2\n');
+  await dataset.run();
+  expect(await total(dataset)).toBe(3);
+});
+
+test('rotated and renamed logs count once', async () => {
+  const dataset = mill.dataset();
+  const folder = newFolder();
+  const at = (name) => join(folder, name);
+  write('plays.log', ['a x 1'], folder);
+  await dataset.run({ sources: folder });
+  renameSync(at('plays.log'), at('plays.log.1'));
+  write('plays.log', ['b y 2'], folder);
+  await dataset.run();
+  expect(await total(dataset)).toBe(3);
+
+  appendFileSync(at('plays.log'), 'c z 4\n');
+  renameSync(at('plays.log'), at('today.log'));
+  expect(actionsOf(await dataset.run())).toEqual(['appended 1']);
+  expect(await total(dataset)).toBe(7);
+});
+
+test('a vanished file keeps its rows until it is removed', async () => {
+  const dataset = mill.dataset();
+  const [kept, gone] = [write('a.txt', ['a x 1']), write('b.txt', ['b y 2'])];
+  await dataset.run({ sources: [kept, gone] });
+  rmSync(gone);
+  expect(await dataset.run()).toMatchObject({
+    status: 'unchanged',
+    stages: { ingest: { notices: [expect.stringContaining('sources remove')] } },
+  });
+  await removeSources(mill.db, (await dataset.record()).id, [gone]);
+  expect((await dataset.run({}, { force: true })).stages.ingest.notices).toEqual([]);
+  expect(await dataset.interactions()).toEqual([['a', 'x', 1]]);
+});
+
+test('a folder leaves out its catalogue and its notes, and a glob takes what it matches', async () => {
+  const folder = newFolder();
+  for (const [name, lines] of Object.entries({
+    'jan/1.csv': ['a,x,1'],
+    'feb/2.csv': ['b,y,2'],
+    'names.csv': ['x,Ex'],
+    'README.txt': ['Hello'],
+    _SUCCESS: [],
+    'plot.png': ['?'],
+  }))
+    write(name, lines, folder);
+  const [whole, part] = [mill.dataset(), mill.dataset()];
+  await whole.run({ sources: folder, items: join(folder, 'names.csv') });
+  await part.run({ sources: join(folder, 'j*/*.csv') });
+  expect([await total(whole), await total(part)]).toEqual([3, 1]);
+});
+
+test('a new file with the same header takes over the chosen columns', async () => {
+  const dataset = mill.dataset();
+  await dataset.run({ sources: { path: write('1.csv', ['user,artist,track', 'a,x,song']), columns: 'item=artist' } });
+  await dataset.run({ sources: write('2.csv', ['user,artist,track', 'a,x,tune']) });
+  expect(await dataset.interactions()).toEqual([['a', 'x', 2]]);
+});
+
+test('a source that is mostly bad fails with examples, and nothing of that run is loaded or remembered', async () => {
+  const dataset = mill.dataset();
+  await dataset.run({ sources: write('good.csv', [HEADER, 'a,x,1']) });
+  const failed = await dataset.run({
+    sources: [write('fine.csv', [HEADER, 'b,y,2']), write('bad.csv', [HEADER, 'c,z,1', 'd,z,?', 'e,z,\0'])],
+  });
+  expect(failed.reason).toMatch(/bad.csv: 2 of its 3 rows cannot be read.*line 3: the value "\?" is not a number/s);
+  expect((await dataset.run()).status).toBe('unchanged');
+});
+
+test('a day of mostly guests loads, and a dataset of mostly guests does not', async () => {
+  const guests = write('guests.csv', [HEADER, ',x,1', ',y,1', 'a,x,1']);
+  expect((await mill.dataset().run({ sources: guests })).reason).toMatch(/2 of the dataset's 3 rows were rejected/);
+  const report = await mill.dataset().run({ sources: [guests, write('other.csv', [HEADER, 'b,x,1', 'c,y,1'])] });
+  expect(report).toMatchObject({ status: 'published', stages: { ingest: { rowsRead: 5, rowsRejected: 2 } } });
+});
+
+test('a file that changes while it is read is read again', async () => {
+  const dataset = mill.dataset();
+  const path = write('moving.csv', [HEADER, 'a,x,1']);
+  const blocker = await mill.db.$client.connect();
+  await blocker.query('begin; lock tastemill_data.source_blocks in share mode');
+  const running = dataset.run({ sources: path });
+  await until(
+    async () =>
+      (await mill.sql("select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"))
+        .length,
+  );
+  writeFileSync(path, `${HEADER}\nb,y,2\n`);
+  blocker.release(true);
+  await running;
+  expect(await dataset.interactions()).toEqual([['b', 'y', 2]]);
+});
+
+test("a catalogue's names and tags win over a name column, and follow its file", async () => {
+  const dataset = mill.dataset();
+  const items = write('films.dat', ['1::Up, and Away::Drama|Crime', '3::Unseen::Comedy']);
+  const names = async () =>
+    mill.sql(
+      'select id, name, tags from tastemill_data.items where dataset_id = $1 order by id',
+      (await dataset.record()).id,
+    );
+  await dataset.run({ sources: write('log.csv', ['user,item_id,item_name', 'a,1,up', 'a,2,Down']), items });
+  expect(await names()).toEqual([
+    { id: '1', name: 'Up, and Away', tags: ['Drama', 'Crime'] },
+    { id: '2', name: 'Down', tags: null },
+    { id: '3', name: 'Unseen', tags: ['Comedy'] },
+  ]);
+  writeFileSync(items, '2::Downer::Drama|War\n');
+  await dataset.run();
+  expect((await names()).map(({ name }) => name)).toEqual(['up', 'Downer', null]);
+});
+
+describe('a SQL source', () => {
+  // Job threads copy the environment when they start, so these runs are processes of their own.
+  const run = async (dataset, args, url = mill.url) =>
+    tastemill(['run', ...args, '--dataset', dataset.name, '--json'], {
+      env: { DATABASE_URL: own.url, SOURCE_DATABASE_URL: url, LOG_LEVEL: 'debug' },
+    });
+  const own = usePipeline({ stages: [] });
+
+  test('with a cursor it reads new rows alone, also those that tie with the last', async () => {
+    const dataset = own.dataset();
+    await mill.sql(
+      "create table plays as select 'a' as user_id, 'x' as item_id, timestamptz '2024-01-01 10:00:00.123456Z' as at",
+    );
+    await run(dataset, ['--sql', 'select * from plays;', '--cursor', 'at']);
+    expect((await run(dataset, [])).json().status).toBe('unchanged');
+    await mill.sql("insert into plays select * from plays union all select 'b', 'y', '2024-01-02Z'");
+    expect(actionsOf((await run(dataset, [])).json())).toEqual(['appended 2']);
+    expect(await dataset.interactions()).toEqual([
+      ['a', 'x', 2],
+      ['b', 'y', 1],
+    ]);
+  });
+
+  test('with no cursor it is replaced when its rows differ, in whatever order they come', async () => {
+    const dataset = own.dataset();
+    await mill.sql(
+      'create table totals as select n % 7 as user_id, n as item_id, 1 as count from generate_series(1, 10500) n',
+    );
+    await run(dataset, ['--sql', 'select * from totals order by random()', '--set', 'evaluate.holdout=0']);
+    expect((await run(dataset, [])).json().status).toBe('unchanged');
+    await mill.sql('delete from totals where item_id = 1');
+    expect(actionsOf((await run(dataset, [])).json())).toEqual(['replaced 10499']);
+  });
+
+  test('it cannot write, and no part of its URL is shown or stored', async () => {
+    const writing = await run(own.dataset(), ['--sql', "select lo_create(0) as user_id, 'x' as item_id"]);
+    expect(writing.json().reason).toContain('read-only transaction');
+    const refused = await run(own.dataset(), ['--sql', 'select 1'], mill.url.replace(/\/\/.*@/, '//someone:hunter2@'));
+    expect(refused.json().reason).toContain('SOURCE_DATABASE_URL');
+    const stored = JSON.stringify(await own.sql('select * from tastemill_data.runs'));
+    expect(refused.stdout + refused.stderr + stored).not.toMatch(/hunter2|someone|127\.0\.0\.1/);
+  });
+});

@@ -1,0 +1,48 @@
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { inject } from 'vitest';
+import { createRandom } from '../../shared/engine/random.ts';
+
+export function newFolder() {
+  return mkdtempSync(join(inject('scratch'), 'files-'));
+}
+
+/** Writes a file, given as text, bytes or lines, and returns its path. */
+export function write(name, content, folder = newFolder()) {
+  const path = join(folder, name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, Array.isArray(content) ? `${content.join('\n')}\n` : content);
+  return path;
+}
+
+/** Users in groups that each keep to their own items: user u7 and item i7 are both in group 7 modulo `groups`. */
+export function plantedRows({ users = 120, items = 80, each = 12, groups = 4, seed = 1 } = {}) {
+  const random = createRandom(seed);
+  return Array.from({ length: users }, (_, user) => {
+    const chosen = new Set();
+    while (chosen.size < each) chosen.add(groups * Math.floor((random() ** 1.5 * items) / groups) + (user % groups));
+    return [...chosen].map((item) => [`u${user}`, `i${item}`, 1 + Math.floor(9 * random())]);
+  }).flat();
+}
+
+export function plantedFile(options) {
+  return write('plays.csv', ['user,item,plays', ...plantedRows(options)]);
+}
+
+/** Ratings from 1 to 5: high within a user's group, low outside it, with a bias for each item and some noise. */
+export function ratingRows({ users = 150, items = 60, each = 24, seed = 1 } = {}) {
+  const random = createRandom(seed);
+  return Array.from({ length: users }, (_, user) => {
+    const chosen = new Set();
+    while (chosen.size < each) {
+      const item = Math.floor(random() * items);
+      if (item % 3 === user % 3 || random() < 0.3) chosen.add(item);
+    }
+    return [...chosen].map((item) => {
+      const rating = (item % 3 === user % 3 ? 4.2 : 2) + ((item % 5) - 2) / 4 + 1.6 * (random() - 0.5);
+      return [`u${user}`, `i${item}`, Math.min(5, Math.max(1, Math.round(rating)))];
+    });
+  }).flat();
+}
+
+export const groupOf = (id, groups = 4) => Number(id.slice(1)) % groups;

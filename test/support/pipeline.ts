@@ -1,0 +1,81 @@
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { afterAll, beforeAll } from 'vitest';
+import { withPipeline } from '../../cli/pipeline.ts';
+import { attendRun } from '../../services/orchestrator/attended-run.ts';
+import { exportTable } from '../../services/publisher/export.ts';
+import { applyLayers, createLayer } from '../../shared/config/layers.ts';
+import { openDatabase, query } from '../../shared/db/database.ts';
+import { ensureDataset } from '../../shared/db/datasets.ts';
+import { findRunSummary } from '../../shared/db/runs.ts';
+import { createLogger } from '../../shared/log.ts';
+import { STAGES } from '../../shared/reports.ts';
+import { createDatabase } from './database.ts';
+
+/** A database of its own with real queues and workers, for all the tests of a file or a group. */
+export function usePipeline({ redisUrl, stages = STAGES } = {}) {
+  const mill = { count: 0, redisUrl };
+  let finish = () => {};
+  let running = Promise.resolve();
+  beforeAll(async () => {
+    mill.url = await createDatabase();
+    mill.db = openDatabase(mill.url, 'test', 12);
+    await new Promise((ready, fail) => {
+      running = withPipeline(
+        { db: mill.db, databaseUrl: mill.url, redisUrl },
+        stages,
+        createLogger('silent'),
+        (queues) => {
+          mill.queues = queues;
+          ready();
+          return new Promise((resolve) => {
+            finish = resolve;
+          });
+        },
+      ).catch(fail);
+    });
+  });
+  afterAll(async () => {
+    finish();
+    await running;
+    await mill.db.$client.end();
+  });
+
+  mill.sql = (statement, ...values) => query(mill.db, statement, ...values);
+  mill.dataset = (name = `set${++mill.count}`) => datasetOf(mill, name);
+  return mill;
+}
+
+function datasetOf(mill, name) {
+  const record = () => ensureDataset(mill.db, name);
+  const dataset = {
+    name,
+    record,
+    /** @param settings By dotted key. The search and the gate are tested on their own. */
+    async run(settings = {}, { force = false, signal = new AbortController().signal, onProgress = () => {} } = {}) {
+      const layer = createLayer(Object.entries(settings), 'test', '/');
+      const request = async () => {
+        const { id, config } = await record();
+        return { datasetId: id, trigger: 'command', config: applyLayers(config, layer), force };
+      };
+      const id = await attendRun(mill.db, mill.queues, name, { request, onWaiting() {}, onProgress, signal });
+      return (await findRunSummary(mill.db, id)).report;
+    },
+    async exportText(request) {
+      const out = new PassThrough();
+      const [written] = await Promise.all([
+        text(out),
+        exportTable(mill.db, await record(), request, out).finally(() => out.end()),
+      ]);
+      return written;
+    },
+    async export(what = 'recommendations', n = undefined) {
+      const lines = (await dataset.exportText({ what, format: 'jsonl', n })).split('\n').filter(Boolean);
+      return lines.map((line) => JSON.parse(line));
+    },
+    async interactions() {
+      return (await dataset.export('interactions')).map((row) => [row.user_id, row.item_id, row.value]).sort();
+    },
+  };
+  return dataset;
+}

@@ -1,0 +1,21 @@
+import { rowsOfBlocks } from '../../services/ingest/clean/rows.ts';
+import { readInMemory } from '../../services/ingest/read/in-memory.ts';
+import { fromFloat32 } from '../../shared/text.ts';
+import { write } from './files.ts';
+
+/** A file's raw rows as [user, item, value], with its times, rejected lines and guesses. */
+export async function read(content, options = {}) {
+  const { blocks, ids, reading, layout } = await readInMemory({ path: write('data', content), ...options });
+  const { users, items, values, times } = rowsOfBlocks(blocks);
+  return {
+    rows: Array.from(users, (user, row) => [
+      ids.users.idOf(user),
+      ids.items.idOf(items[row]),
+      fromFloat32(values[row]),
+    ]),
+    times: times && Array.from(times, (time) => (Number.isNaN(time) ? null : new Date(1000 * time).toISOString())),
+    rejected: reading.examples.map(({ line, reason }) => `${line}: ${reason}`),
+    guesses: Object.fromEntries(layout.guesses.map(({ what, value }) => [what, value])),
+    layout,
+  };
+}

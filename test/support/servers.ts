@@ -1,0 +1,31 @@
+// One Postgres and one Redis for the whole run. Each test file clones its own database from a migrated template.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { acquireEmbeddedPostgres } from '../../infra/postgres/embedded.ts';
+import { openDatabase } from '../../shared/db/database.ts';
+import { migrate } from '../../shared/db/migrate.ts';
+import { migrateQueue } from '../../shared/queue/backend.ts';
+import { findProgram, startRedis } from './redis.ts';
+
+export default async function setup({ provide }) {
+  const folder = mkdtempSync(join(tmpdir(), 'tastemill-test-'));
+  const redis = findProgram('redis-server') && (await startRedis(folder));
+  if (!redis) console.warn('redis-server is not installed, so the tests on the Redis backend are skipped.');
+
+  const postgres = await acquireEmbeddedPostgres(folder);
+  const admin = openDatabase(postgres.url);
+  await admin.$client.query('create database migrated');
+  const template = openDatabase(postgres.url.replace(/postgres$/, 'migrated'));
+  await migrate(template);
+  await migrateQueue(template);
+  await Promise.all([template.$client.end(), admin.$client.end()]);
+
+  provide('postgresUrl', postgres.url);
+  provide('redisUrl', redis?.url ?? '');
+  provide('scratch', folder);
+  return async () => {
+    await Promise.all([postgres.release(), redis?.stop()]);
+    rmSync(folder, { recursive: true, force: true });
+  };
+}

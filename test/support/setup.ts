@@ -1,0 +1,8 @@
+import fc from 'fast-check';
+
+fc.configureGlobal({ seed: 20_050_506, numRuns: 60 });
+
+// A developer's own servers and keys must play no part.
+for (const name of Object.keys(process.env)) {
+  if (/^(DATABASE_URL|REDIS_URL|TASTEMILL_.*|HOST|PORT|LOG_LEVEL)$/.test(name)) delete process.env[name];
+}
