@@ -1,4 +1,8 @@
-import type { Layer } from '../shared/config/layers.ts';
+import { checkDatasetName, readConfigFile } from '../shared/config/file.ts';
+import { applyLayers, createLayer, type Layer, parseAssignment } from '../shared/config/layers.ts';
+import type { Config } from '../shared/config/schema.ts';
+import type { Dataset } from '../shared/db/datasets.ts';
+import { UsageError } from '../shared/errors.ts';
 import type { CommonOptions } from './options.ts';
 
 /** What the config file and the flags say, checked before anything is started. */
@@ -11,11 +15,7 @@ export interface Choices {
 
 const NO_SETTINGS: Layer = { config: {}, reset: [] };
 
-export async function readChoices({ dataset, config, set }: CommonOptions): Promise<Choices> {
-  const [{ checkDatasetName, readConfigFile }, { createLayer, parseAssignment }] = await Promise.all([
-    import('../shared/config/file.ts'),
-    import('../shared/config/layers.ts'),
-  ]);
+export function readChoices({ dataset, config, set }: CommonOptions): Choices {
   const assignments = (set ?? []).map((assignment) => parseAssignment(assignment, '--set'));
   return {
     datasetName: dataset === undefined ? undefined : checkDatasetName(dataset),
@@ -27,4 +27,16 @@ export async function readChoices({ dataset, config, set }: CommonOptions): Prom
 /** A dataset's layers, the weaker first. */
 export function layersOf({ fileLayers, flagLayer }: Choices, dataset: string): Layer[] {
   return [fileLayers.get(dataset) ?? NO_SETTINGS, flagLayer];
+}
+
+/** The settings for a command that works on data that is cleaned already. */
+export function configOverSnapshot(choices: Choices, { name, config }: Dataset): Config {
+  const [changed] = Object.keys(choices.flagLayer.config).filter(
+    (key) => !['model', 'train', 'evaluate', 'publish'].includes(key),
+  );
+  if (changed)
+    throw new UsageError(
+      `This command uses the data as the last run cleaned it. To change ${changed}, use "tastemill run" first.`,
+    );
+  return applyLayers(config, ...layersOf(choices, name));
 }

@@ -2,9 +2,12 @@
 import { serveJobs } from '../services/orchestrator/serve-jobs.ts';
 
 serveJobs({
-  ingest: async () => (await import('../services/ingest/ingest-job.ts')).ingest,
-  clean: async () => (await import('../services/ingest/clean-job.ts')).clean,
-  train: async () => (await import('../services/trainer/train-job.ts')).train,
-  evaluate: async () => (await import('../services/evaluator/evaluate-job.ts')).evaluate,
-  publish: async () => (await import('../services/publisher/publish-job.ts')).publish,
+  tasks: { trial: async () => (await import('../services/evaluator/trial-task.ts')).trial },
+  stages: {
+    ingest: async () => (await import('../services/ingest/ingest-job.ts')).ingest,
+    clean: async () => (await import('../services/ingest/clean-job.ts')).clean,
+    train: async () => (await import('../services/trainer/train-job.ts')).train,
+    evaluate: async () => (await import('../services/evaluator/evaluate-job.ts')).evaluate,
+    publish: async () => (await import('../services/publisher/publish-job.ts')).publish,
+  },
 });

@@ -1,25 +1,24 @@
 import { Queues } from '../services/orchestrator/flow.ts';
 import { JobThreads } from '../services/orchestrator/job-threads.ts';
-import { startWorkers } from '../services/orchestrator/workers.ts';
+import { type QueueName, startWorkers } from '../services/orchestrator/workers.ts';
 import type { Logger } from '../shared/log.ts';
 import { packagePath } from '../shared/package-root.ts';
 import { checkRedis, openQueueBackend } from '../shared/queue/backend.ts';
-import type { StageName } from '../shared/reports.ts';
 import type { Session } from './session.ts';
 
-/** Runs `work` beside the queues, with workers for the given stages in this process. */
+/** Runs `work` beside the queues, with workers for the named queues in this process. */
 export async function withPipeline<T>(
   session: Session,
-  stages: readonly StageName[],
+  names: readonly QueueName[],
   log: Logger,
   work: (queues: Queues) => Promise<T>,
 ): Promise<T> {
   if (session.redisUrl) await checkRedis(session.redisUrl);
   const backend = await openQueueBackend(session.db, session);
   const threads = new JobThreads(packagePath('dist/cli/job-thread.js'), session.databaseUrl);
-  if (stages.length > 0) threads.warmUp();
+  if (names.length > 0) threads.warmUp();
   const queues = new Queues(backend, (error) => log.warn({ err: error }, 'queue error'));
-  const workers = startWorkers(backend, { db: session.db, threads, log }, stages);
+  const workers = startWorkers(backend, { db: session.db, queues, threads, log }, names);
   try {
     return await work(queues);
   } finally {

@@ -2,21 +2,25 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
 import { addDemo } from './commands/demo.ts';
+import { addEvaluate } from './commands/evaluate.ts';
 import { addExport } from './commands/export.ts';
 import { addHistory } from './commands/history.ts';
 import { addInspect } from './commands/inspect.ts';
 import { addMigrate } from './commands/migrate.ts';
+import { addPredict } from './commands/predict.ts';
 import { addRecommend } from './commands/recommend.ts';
 import { addRun } from './commands/run.ts';
 import { addRuns } from './commands/runs.ts';
 import { addSimilar } from './commands/similar.ts';
 import { addSources } from './commands/sources.ts';
 import { addSql } from './commands/sql.ts';
+import { addTune } from './commands/tune.ts';
 import { collect } from './options.ts';
 
 const COMMANDS: Record<string, ((program: Command) => void)[]> = {
   'Train:': [addDemo, addRun, addInspect],
-  'Look up:': [addRecommend, addSimilar, addHistory, addExport, addSql],
+  'Judge:': [addEvaluate, addTune],
+  'Look up:': [addRecommend, addSimilar, addHistory, addPredict, addExport, addSql],
   'Upkeep:': [addRuns, addSources, addMigrate],
 };
 

@@ -1,6 +1,6 @@
 import { attendRun } from '../services/orchestrator/attended-run.ts';
 import { jobIdOf } from '../services/orchestrator/flow.ts';
-import { settle } from '../services/orchestrator/workers.ts';
+import { queuesOf, settle } from '../services/orchestrator/workers.ts';
 import type { Config } from '../shared/config/schema.ts';
 import { ensureDataset, getDataset } from '../shared/db/datasets.ts';
 import { findRun, findRunSummary } from '../shared/db/runs.ts';
@@ -25,6 +25,7 @@ export interface RunOrder {
   dataset: string;
   configure(remembered: Config): Config;
   force: boolean;
+  search?: boolean;
   json: boolean;
 }
 
@@ -33,13 +34,14 @@ export async function runOnce(session: Session, order: RunOrder): Promise<RunRep
   const { db } = session;
   const dataset = await ensureDataset(db, order.dataset);
   const view = new ProgressView();
-  const runId = await withPipeline(session, STAGES, createLogger('silent'), async (queues) => {
+  const runId = await withPipeline(session, queuesOf(STAGES), createLogger('silent'), async (queues) => {
     const id = await attendRun(db, queues, dataset.name, {
       request: async () => ({
         datasetId: dataset.id,
         trigger: 'command',
         config: order.configure((await getDataset(db, dataset.id)).config),
         force: order.force,
+        search: order.search,
       }),
       onWaiting: (open) => view.say(`Waiting for run ${open.id} of "${dataset.name}" to end.`),
       onProgress: (stages) => view.show(stages),

@@ -26,7 +26,7 @@ export async function withSession<T>(
   work: (session: Session) => Promise<T>,
   options: SessionOptions = {},
 ): Promise<T> {
-  const choices = await readChoices(common);
+  const choices = readChoices(common);
   catchInterruptions();
   const given = process.env.DATABASE_URL;
   if (given && !/^postgres(ql)?:\/\//.test(given)) {

@@ -1,6 +1,6 @@
 // What each stage says of its work. `run --json` and tastemill.run_history show these, so keys may be added but not changed.
 import type { Role } from './config/inputs.ts';
-import type { Feedback } from './config/schema.ts';
+import type { Feedback, ModelChoices } from './config/schema.ts';
 
 export const STAGES = ['ingest', 'clean', 'train', 'evaluate', 'publish'] as const;
 export type StageName = (typeof STAGES)[number];
@@ -66,6 +66,26 @@ export interface TrainReport extends Noticed {
   sweeps: number;
   /** The loss per interaction after each sweep. */
   losses: number[];
+  /** The run whose search chose the settings. Its trials are listed if that is this run. */
+  search?: { runId: number; sample?: number; trials: SearchTrial[] };
+}
+
+export interface TunedTrial {
+  settings: ModelChoices;
+  metrics?: Metrics;
+  error?: string;
+}
+
+export interface SearchTrial extends TunedTrial {
+  part: 'relevance' | 'rating';
+}
+
+export interface TuningReport {
+  tuningId: number;
+  metric: string;
+  protocol: string;
+  /** Best first. */
+  trials: TunedTrial[];
 }
 
 export type Metrics = Record<string, number>;

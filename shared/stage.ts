@@ -2,6 +2,7 @@ import type { Settings } from './config/settings.ts';
 import type { Database, Transaction } from './db/database.ts';
 import type { Run } from './db/runs.ts';
 import type { RunStatus, StageName, StageReports } from './reports.ts';
+import type { RunTasks } from './tasks.ts';
 
 export type Progress = (share: number, note: string) => void;
 
@@ -20,6 +21,7 @@ export interface StageContext<Name extends StageName> {
   settings: Settings;
   threads: number;
   progress: Progress;
+  runTasks: RunTasks;
   /**
    * Stores the stage's results and marks it done, in one transaction, which fails if another attempt has taken over.
    * That is what makes running a stage twice the same as running it once.

@@ -13,7 +13,7 @@ export function addInspect(program: Command): void {
     .argument('<file>');
   addReadFlags(command).action(async (path: string) => {
     const options = command.optsWithGlobals<CommonOptions & ReadFlags>();
-    const { flagLayer } = await readChoices(options);
+    const { flagLayer } = readChoices(options);
     const { inspectFile } = await import('../../services/ingest/inspect.ts');
     const inspection = await inspectFile(fileInputOf(path, options), flagLayer.config);
     if (options.json) printJson(inspection);

@@ -16,6 +16,7 @@ interface RunOptions extends CommonOptions, ReadFlags {
   sqlEnv?: string;
   cursor?: string;
   force?: boolean;
+  search?: boolean;
 }
 
 export function addRun(program: Command): void {
@@ -30,6 +31,7 @@ export function addRun(program: Command): void {
     .option('--sql <query>', 'read interactions from a query on a Postgres database')
     .option('--sql-env <name>', "the environment variable with that database's URL (default: SOURCE_DATABASE_URL)")
     .option('--cursor <column>', 'a column of the query that only grows, so that a run reads new rows alone')
+    .option('--search', 'search for the best settings again')
     .option('--force', 'train even if nothing has changed, and publish even if the gate would refuse');
   addReadFlags(command).action(async (files: string[]) => {
     const options = command.optsWithGlobals<RunOptions>();
@@ -53,6 +55,7 @@ export function addRun(program: Command): void {
           dataset,
           configure,
           force: options.force ?? false,
+          search: options.search,
           json: options.json ?? false,
         });
       },

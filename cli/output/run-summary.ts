@@ -1,5 +1,6 @@
 import { shortLocation } from '../../shared/config/location.ts';
-import type { CleanReport, Guess, IngestReport, RunReport, SourceReport } from '../../shared/reports.ts';
+import type { ModelChoices } from '../../shared/config/schema.ts';
+import type { CleanReport, Guess, IngestReport, RunReport, SourceReport, TrainReport } from '../../shared/reports.ts';
 import { formatCount, plural } from '../../shared/text.ts';
 import { headlineLines } from './quality.ts';
 import { fit, print, printable, styled } from './terminal.ts';
@@ -16,16 +17,12 @@ const aside = (text: string): string => styled('dim', `  ${fit(printable(text), 
 export function printRunSummary({ runId, dataset, status, reason, settings, stages }: RunReport): void {
   const { ingest, clean, train, evaluate, publish } = stages;
   if (!ingest) return;
-  const { rank, alpha, ridge, regParam, neighbors } = (settings.model ?? {}) as Record<string, number | undefined>;
-  const chosen = Object.entries({ rank, alpha, ridge, regParam, neighbors }).flatMap(([name, value]) =>
-    value ? `${name} ${value}` : [],
-  );
   const notices = Object.values(stages).flatMap((stage) => stage.notices);
   print(
     '',
     ...section('Read', ingestLines(ingest)),
     ...section('Cleaned', clean ? cleanLines(clean) : []),
-    ...section('Trained', train ? [`${chosen.join(', ')}; ${plural(train.sweeps, 'sweep')}`] : []),
+    ...section('Trained', train ? trainLines(train, settings.model as ModelChoices, runId) : []),
     ...section('Held out', evaluate && evaluate.users > 0 ? headlineLines(evaluate) : []),
     ...section('Note', notices.map(printable)),
     ...section(
@@ -86,5 +83,18 @@ function cleanLines({ users, items, interactions, feedback, rules }: CleanReport
       .filter(({ rows }) => rows > 0)
       .sort((a, b) => b.rows - a.rows)
       .map(({ rows, summary, examples }) => aside(`${plural(rows, 'row')} ${summary} (${examples[0]})`)),
+  ];
+}
+
+function trainLines({ sweeps, search }: TrainReport, model: ModelChoices, runId: number): string[] {
+  const keys = ['rank', 'alpha', 'confidence', 'ridge', 'regParam', 'itemDamping', 'neighbors'] as const;
+  const chosen = keys.flatMap((key) => (model[key] ? `${key} ${model[key]}` : []));
+  const origin =
+    search?.runId === runId
+      ? `a search of ${plural(search.trials.length, 'trial')}`
+      : `the search of run ${search?.runId}`;
+  return [
+    `${chosen.join(', ')}; ${plural(sweeps, 'sweep')}`,
+    ...(search ? [aside(`what was not set was chosen by ${origin}`)] : []),
   ];
 }

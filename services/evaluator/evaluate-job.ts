@@ -22,7 +22,7 @@ export const evaluate: Stage<'evaluate'> = ({ db, run, settings, threads, progre
     const obstacle = split.to === 0 ? 'evaluate.holdout is 0.' : tooFewToJudge(parts, judgeable);
     if (obstacle) return commit(async () => ({ report: unjudged(obstacle) }));
 
-    const twin = await fitModel(workspace, parts.train, params, partOf(progress, 0.05, 0.85));
+    const twin = await fitModel(workspace, parts.train, params, { progress: partOf(progress, 0.05, 0.85) });
     progress(0.85, 'ranking');
     const users = judgeable.subarray(0, MOST_JUDGED_USERS);
     const judgement = await judgeModel(workspace, twin.model, parts, users, 'keep');

@@ -5,7 +5,7 @@ import { rowIndices, rowLength } from '../../shared/engine/sparse.ts';
 import type { Parts } from '../../shared/engine/split.ts';
 import { listAt } from '../../shared/engine/top-n.ts';
 import type { Metrics } from '../../shared/reports.ts';
-import { CUTOFFS, judgeList, meanOfEach } from './ranking-metrics.ts';
+import { CUTOFFS, judgeList, LIST_METRICS, meanOfEach, ranksOfHits } from './ranking-metrics.ts';
 
 /** The users with both a history and held-out pairs, in a seeded random order: any first few are a fair sample. */
 export function judgeableUsers({ train, test }: Parts, seed: number): Int32Array {
@@ -36,4 +36,15 @@ export async function judgeLists(scorer: Scorer, { train, test }: Parts, users: 
     'popularShare@10': shown.filter((item) => item < hits).length / Math.max(1, shown.length),
   };
   return { metrics, ofUser };
+}
+
+export async function meanNdcg(scorer: Scorer, { train, test }: Parts, users: Int32Array, k: number): Promise<number> {
+  const lists = await scorer.top(users, k, train.matrix);
+  const ndcgOf = (user: number, position: number): number =>
+    LIST_METRICS.ndcg(
+      ranksOfHits(listAt(lists, position).items, new Set(rowIndices(test, user))),
+      rowLength(test, user),
+      k,
+    );
+  return users.reduce((sum, user, position) => sum + ndcgOf(user, position), 0) / users.length;
 }

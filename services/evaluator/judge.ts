@@ -1,5 +1,6 @@
+import { createScorer } from '../../shared/engine/create-scorer.ts';
 import { type Model, ratingModelOf } from '../../shared/engine/model.ts';
-import { createScorer, popularityScorer, type Scorer } from '../../shared/engine/scorer.ts';
+import { popularityScorer, type Scorer } from '../../shared/engine/scorer.ts';
 import { rowLength } from '../../shared/engine/sparse.ts';
 import type { Parts } from '../../shared/engine/split.ts';
 import type { Workspace } from '../../shared/engine/workspace.ts';
@@ -33,7 +34,7 @@ export function judgeModel(
       const { metrics, ofUser } = await judgeLists(scorer, parts, users);
       return { metrics: { ...(await aucOf(workspace, scorer, parts, aucUsers)), ...metrics }, ofUser };
     };
-    const judged = await workspace.scoped(async () => judge(await createScorer(workspace, model)));
+    const judged = await workspace.scoped(async () => judge(await createScorer(workspace, model, parts.train.matrix)));
     const popular = await judge(await popularityScorer(workspace, parts.train.matrix));
     const ratingModel = ratingModelOf(model);
     const ratings = ratingModel && judgeRatings(ratingModel, parts, cold);

@@ -4,7 +4,7 @@ type ListMetric = (hits: number[], relevant: number, k: number) => number;
 const gain = (rank: number): number => 1 / Math.log2(rank + 1);
 const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
 
-const LIST_METRICS: Record<string, ListMetric> = {
+export const LIST_METRICS: Record<string, ListMetric> = {
   precision: (hits, _relevant, k) => hits.length / k,
   recall: (hits, relevant) => hits.length / relevant,
   map: (hits, relevant, k) => sum(hits.map((rank, found) => (found + 1) / rank)) / Math.min(relevant, k),
@@ -14,9 +14,15 @@ const LIST_METRICS: Record<string, ListMetric> = {
 
 export const CUTOFFS = [10, 20];
 
+export function ranksOfHits(list: ArrayLike<number>, relevant: ReadonlySet<number>): number[] {
+  const ranks: number[] = [];
+  for (let position = 0; position < list.length; position++) if (relevant.has(list[position])) ranks.push(position + 1);
+  return ranks;
+}
+
 /** One user's metrics, by names such as ndcg@10. */
 export function judgeList(list: ArrayLike<number>, relevant: ReadonlySet<number>): Record<string, number> {
-  const ranks = Array.from(list).flatMap((item, position) => (relevant.has(item) ? position + 1 : []));
+  const ranks = ranksOfHits(list, relevant);
   const metrics: Record<string, number> = {};
   for (const k of CUTOFFS) {
     const hits = ranks.filter((rank) => rank <= k);

@@ -45,6 +45,18 @@ export function judgeRatings(model: RatingModel, parts: Parts, cold: 'keep' | 'd
   return { pairs, coldPairs, cold, heldOut: errors, training };
 }
 
+export function heldOutRmse(model: RatingModel, parts: Parts): number {
+  const { rows, offsets, indices, values } = ratedOnly(heap, parts.test);
+  const ofItem = tally(parts.train.matrix.indices, parts.train.matrix.columns);
+  let squared = 0;
+  for (let row = 0; row < rows; row++) {
+    const user = rowLength(parts.train.matrix, row) > 0 ? row : -1;
+    for (let at = offsets[row]; at < offsets[row + 1]; at++)
+      squared += (predictRating(model, user, ofItem[indices[at]] > 0 ? indices[at] : -1) - values[at]) ** 2;
+  }
+  return errorsOf(squared, 0, values.length).rmse;
+}
+
 function errorsOf(squared: number, absolute: number, pairs: number): RatingErrors {
   const count = Math.max(1, pairs);
   return { rmse: Math.sqrt(squared / count), mse: squared / count, mae: absolute / count };

@@ -42,7 +42,7 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
   progress(0.5, 'applying the rules');
   const rules = applyRules(rows, context);
   if (rows.count === 0) throw nothingLeftError(rules);
-  const snapshot = toSnapshot(rows, context.ids, context.feedback);
+  const snapshot = toSnapshot(rows, context);
   const report = reportOf(snapshot, sources, rules);
 
   progress(0.8, 'storing the snapshot');

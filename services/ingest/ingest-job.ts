@@ -37,7 +37,7 @@ export const ingest: Stage<'ingest'> = ({ run, settings, progress, commit }) =>
     const fingerprint = fingerprintOf(dataVersion, run.config.feedback, { ...settings, train: undefined });
     const outcome = { report: reportOf(synced), changes: { fingerprint } };
     const published = await latestRun(tx, run.datasetId, 'published');
-    if (run.force || published?.fingerprint !== fingerprint) return outcome;
+    if (run.force || run.search || published?.fingerprint !== fingerprint) return outcome;
 
     await rememberSettings(tx, run.datasetId, run.config);
     const reason = `The data and the settings are the same as in run ${published.id}.`;

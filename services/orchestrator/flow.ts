@@ -1,10 +1,15 @@
 import type { FlowJob, FlowJobNode } from 'bullmq';
 import type { QueueBackend } from '../../shared/queue/backend.ts';
 import { STAGES, type StageName } from '../../shared/reports.ts';
+import type { TaskKind } from '../../shared/tasks.ts';
 
 export interface StageJob {
   runId: number;
   dataset: string;
+}
+
+export interface TaskJob {
+  taskId: number;
 }
 
 /** Flow jobs do not take their queue's defaults, so each carries these. */
@@ -58,6 +63,16 @@ export class Queues {
   async addFlow(flow: FlowJob): Promise<void> {
     this.#flows ??= new this.#backend.FlowProducer(this.#backend.options).on('error', this.#onError);
     await this.#flows.add(flow);
+  }
+
+  /** It does not wait, or throw: whoever waits for the tasks queues them again until they are done. */
+  addTasks(kind: TaskKind, ids: number[]): void {
+    const jobs = ids.map((taskId) => ({
+      name: kind,
+      data: { taskId },
+      opts: { ...JOB_OPTIONS, jobId: `task-${taskId}` },
+    }));
+    this.queue(kind).addBulk(jobs).catch(this.#onError);
   }
 
   /** Removes what is left of a run that failed. A job that a worker still holds stays, and ends with nothing to do. */

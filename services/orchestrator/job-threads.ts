@@ -1,20 +1,36 @@
 // Jobs compute on threads of their own. The main thread stays free to renew BullMQ's locks and to answer requests, and a
 // job can be stopped at any point.
 import { Worker } from 'node:worker_threads';
-import type { Attempt } from '../../shared/db/run-stages.ts';
+import { type Attempt, SupersededError } from '../../shared/db/run-stages.ts';
+import type { TaskAttempt } from '../../shared/db/tasks.ts';
 import { InputError } from '../../shared/errors.ts';
 import type { Progress } from '../../shared/stage.ts';
+import type { TaskKind } from '../../shared/tasks.ts';
+
+export type Work = Attempt | TaskAttempt;
 
 export type ThreadMessage =
   | { kind: 'progress'; share: number; note: string }
+  | { kind: 'enqueue'; taskKind: TaskKind; ids: number[] }
   | { kind: 'done'; isHeavy: boolean }
+  | { kind: 'superseded' }
   | { kind: 'failed'; message: string; stack?: string; isFinal: boolean };
+
+export interface Hooks {
+  progress?: Progress;
+  enqueue?(kind: TaskKind, ids: number[]): void;
+  signal: AbortSignal;
+}
+
+/** A thread that holds a task's data waits this long for the next task of its kind. */
+const LINGER_MS = 600;
 
 export class JobThreads {
   readonly #entry: string;
   readonly #databaseUrl: string;
   readonly #all = new Set<Worker>();
-  #idle: Worker[] = [];
+  /** Each with the kind of task that it is kept for, if it holds much memory. */
+  readonly #idle = new Map<Worker, { keptFor: TaskKind; timer: NodeJS.Timeout } | undefined>();
 
   /** @param entry A script that calls `serveJobs`. */
   constructor(entry: string, databaseUrl: string) {
@@ -24,36 +40,44 @@ export class JobThreads {
 
   /** Starts a thread ahead of need, so that its modules are loaded by the time a job comes. */
   warmUp(): void {
-    if (this.#idle.length === 0) this.#idle.push(this.#start());
+    if (this.#idle.size === 0) this.#idle.set(this.#start(), undefined);
   }
 
-  async run(attempt: Attempt, progress: Progress, signal: AbortSignal): Promise<void> {
-    signal.throwIfAborted();
-    const thread = this.#idle.pop() ?? this.#start();
-    const { promise, resolve, reject } = deferred<boolean>();
-    const onAbort = (): void => reject(signal.reason);
-    const onExit = (): void => reject(new Error("The job's thread ended early"));
-    const onMessage = (message: ThreadMessage): void => {
-      if (message.kind === 'progress') progress(message.share, message.note);
-      else if (message.kind === 'done') resolve(message.isHeavy);
-      else reject(Object.assign(new (message.isFinal ? InputError : Error)(message.message), { stack: message.stack }));
-    };
-    signal.addEventListener('abort', onAbort);
-    thread.on('message', onMessage).on('error', reject).on('exit', onExit).postMessage(attempt);
-    let isReusable = false;
+  async run(work: Work, hooks: Hooks): Promise<void> {
+    hooks.signal.throwIfAborted();
+    const kind = 'kind' in work ? work.kind : undefined;
+    const thread = await this.#take(kind);
+    let isHeavy: boolean;
     try {
-      isReusable = !(await promise);
-    } finally {
-      signal.removeEventListener('abort', onAbort);
-      thread.off('message', onMessage).off('error', reject).off('exit', onExit);
-      // Ending a thread is the one sure way to give its memory back.
-      if (isReusable) this.#idle.push(thread);
-      else await thread.terminate();
+      isHeavy = await workOn(thread, work, hooks);
+    } catch (error) {
+      await thread.terminate();
+      throw error;
     }
+    // Ending a thread is the one sure way to give its memory back.
+    if (!isHeavy) this.#idle.set(thread, undefined);
+    else if (kind)
+      this.#idle.set(thread, { keptFor: kind, timer: setTimeout(() => this.#end(thread), LINGER_MS).unref() });
+    else await thread.terminate();
   }
 
   async close(): Promise<void> {
     await Promise.all([...this.#all].map((thread) => thread.terminate()));
+  }
+
+  async #take(kind: TaskKind | undefined): Promise<Worker> {
+    const idle = [...this.#idle].reverse();
+    const [thread, kept] = idle.find(([, held]) => kind && held?.keptFor === kind) ??
+      idle.find(([, held]) => !held) ?? [this.#start()];
+    clearTimeout(kept?.timer);
+    this.#idle.delete(thread);
+    await Promise.all([...this.#idle].map(([other, held]) => held && this.#end(other)));
+    return thread;
+  }
+
+  async #end(thread: Worker): Promise<void> {
+    this.#idle.delete(thread);
+    await thread.terminate();
   }
 
   #start(): Worker {
@@ -63,15 +87,30 @@ export class JobThreads {
       .on('error', () => {})
       .on('exit', () => {
         this.#all.delete(thread);
-        this.#idle = this.#idle.filter((other) => other !== thread);
+        this.#idle.delete(thread);
       });
   }
 }
 
-function deferred<T>(): { promise: Promise<T>; resolve(value: T): void; reject(error: unknown): void } {
-  let settle = { resolve(_value: T) {}, reject(_error: unknown) {} };
-  const promise = new Promise<T>((resolve, reject) => {
-    settle = { resolve, reject };
-  });
-  return { promise, ...settle };
+/** Resolves to whether the thread now holds much memory. */
+function workOn(thread: Worker, work: Work, { progress, enqueue, signal }: Hooks): Promise<boolean> {
+  let stopListening = (): void => {};
+  return new Promise<boolean>((resolve, reject) => {
+    const onAbort = (): void => reject(signal.reason);
+    const onExit = (): void => reject(new Error("The job's thread ended early"));
+    const onMessage = (message: ThreadMessage): void => {
+      if (message.kind === 'progress') progress?.(message.share, message.note);
+      else if (message.kind === 'enqueue') enqueue?.(message.taskKind, message.ids);
+      else if (message.kind === 'done') resolve(message.isHeavy);
+      else if (message.kind === 'superseded') reject(new SupersededError());
+      else reject(Object.assign(new (message.isFinal ? InputError : Error)(message.message), { stack: message.stack }));
+    };
+    stopListening = () => {
+      signal.removeEventListener('abort', onAbort);
+      thread.off('message', onMessage).off('error', reject).off('exit', onExit);
+    };
+    signal.throwIfAborted();
+    signal.addEventListener('abort', onAbort);
+    thread.on('message', onMessage).on('error', reject).on('exit', onExit).postMessage(work);
+  }).finally(() => stopListening());
 }

@@ -4,32 +4,56 @@ import { settingsOf } from '../../shared/config/settings.ts';
 import { type Database, openDatabase, transaction } from '../../shared/db/database.ts';
 import { type Attempt, finishAttempt, SupersededError } from '../../shared/db/run-stages.ts';
 import { closeRun, findRun, updateRun } from '../../shared/db/runs.ts';
+import { findTasks, finishTask, type TaskAttempt } from '../../shared/db/tasks.ts';
 import { codeOf, InputError, messageOf } from '../../shared/errors.ts';
 import type { StageName } from '../../shared/reports.ts';
 import type { Stage } from '../../shared/stage.ts';
-import type { ThreadMessage } from './job-threads.ts';
+import { type TaskHandler, type TaskInput, type TaskKind, taskRunner } from '../../shared/tasks.ts';
+import type { ThreadMessage, Work } from './job-threads.ts';
 
 /** A thread that has grown the process by this much is ended after its job. */
 const HEAVY_BYTES = 192 << 20;
 const DISK_FULL = '53100';
 
-export type StageLoaders = { [Name in StageName]: () => Promise<Stage<Name>> };
+/** Loaded on first use, so that a thread loads only the code that it runs. */
+export interface Handlers {
+  stages: { [Name in StageName]: () => Promise<Stage<Name>> };
+  tasks: { [Kind in TaskKind]: () => Promise<TaskHandler<Kind>> };
+}
 
 const send = (message: ThreadMessage): void => parentPort?.postMessage(message);
 
 /** The job thread's side of `JobThreads`. */
-export function serveJobs(stages: StageLoaders): void {
+export function serveJobs({ stages, tasks }: Handlers): void {
   let startingBytes: number | undefined;
-  parentPort?.on('message', async (attempt: Attempt) => {
+  parentPort?.on('message', async (work: Work) => {
     startingBytes ??= process.memoryUsage.rss();
-    const db = openDatabase(workerData.databaseUrl, `tastemill run ${attempt.runId} ${attempt.stage}`);
+    const db = openDatabase(workerData.databaseUrl, connectionNameOf(work));
     try {
-      await runStage(db, attempt, (await stages[attempt.stage]()) as Stage<StageName>);
+      if ('stage' in work) await runStage(db, work, (await stages[work.stage]()) as Stage<StageName>);
+      else await runTask(db, work, (await tasks[work.kind]()) as TaskHandler<TaskKind>);
       await db.$client.end();
-      send({ kind: 'done', isHeavy: process.memoryUsage.rss() - startingBytes > HEAVY_BYTES });
+      // A task's handler may keep its data for the next one.
+      send({ kind: 'done', isHeavy: 'kind' in work || process.memoryUsage.rss() - startingBytes > HEAVY_BYTES });
     } catch (error) {
-      send(error instanceof SupersededError ? { kind: 'done', isHeavy: true } : failureOf(error));
+      send(error instanceof SupersededError ? { kind: 'superseded' } : failureOf(error));
     }
+  });
+}
+
+function connectionNameOf(work: Work): string {
+  return `tastemill ${'stage' in work ? `run ${work.runId} ${work.stage}` : `task ${work.id}`} attempt ${work.attempt}`;
+}
+
+async function runTask(db: Database, attempt: TaskAttempt, handler: TaskHandler<TaskKind>): Promise<void> {
+  const [task] = await findTasks(db, [attempt.id]);
+  if (!task) throw new SupersededError();
+  const run = await findRun(db, task.runId ?? -1);
+  await handler({
+    db,
+    input: task.input as TaskInput<TaskKind>,
+    threads: run?.config.train?.threads ?? usableCpus(),
+    commit: (store) => transaction(db, async (tx) => finishTask(tx, attempt, await store(tx))),
   });
 }
 
@@ -43,6 +67,7 @@ async function runStage(db: Database, attempt: Attempt, stage: Stage<StageName>)
     settings,
     threads: settings.train.threads ?? usableCpus(),
     progress: (share, note) => send({ kind: 'progress', share, note }),
+    runTasks: taskRunner(db, { runId: run.id }, (taskKind, ids) => send({ kind: 'enqueue', taskKind, ids })),
     commit: (store) =>
       transaction(db, async (tx) => {
         const { report, changes, end } = await store(tx);

@@ -1,62 +1,41 @@
-import { type Job, UnrecoverableError } from 'bullmq';
+import type { Job } from 'bullmq';
 import type { Database } from '../../shared/db/database.ts';
 import { type Attempt, beginAttempt, saveProgress } from '../../shared/db/run-stages.ts';
 import { closeRun, findRun } from '../../shared/db/runs.ts';
-import { InputError, messageOf } from '../../shared/errors.ts';
-import type { Logger } from '../../shared/log.ts';
 import type { StageName } from '../../shared/reports.ts';
 import type { Progress } from '../../shared/stage.ts';
 import type { StageJob } from './flow.ts';
-import type { JobThreads } from './job-threads.ts';
+import { guarded, type Workshop } from './guarded.ts';
 
 const REPORT_EVERY_MS = 150;
-const CHECK_EVERY_MS = 500;
-
-export interface Workshop {
-  db: Database;
-  threads: JobThreads;
-  log: Logger;
-}
 
 /** Works one stage of a run. A job whose run has ended, or whose stage is done, has nothing to do. */
-export async function processStage(
-  { db, threads, log }: Workshop,
-  stage: StageName,
-  job: Job<StageJob>,
-): Promise<string> {
+export async function processStage(workshop: Workshop, stage: StageName, job: Job<StageJob>): Promise<string> {
+  const { db, threads, queues } = workshop;
   const { runId } = job.data;
-  const isOpen = async (): Promise<boolean> => (await findRun(db, runId))?.status === 'running';
-  const attempt = (await isOpen()) && (await beginAttempt(db, runId, stage));
+  const statusOf = async (): Promise<string | undefined> => (await findRun(db, runId))?.status;
+  const attempt = (await statusOf()) === 'running' && (await beginAttempt(db, runId, stage));
   if (!attempt) return 'nothing to do';
 
-  log.info({ runId, stage, attempt: attempt.attempt }, 'stage started');
-  const stop = new AbortController();
+  const log = workshop.log.child({ runId, stage });
+  log.info({ attempt: attempt.attempt }, 'stage started');
   const reporter = progressReporter(db, job, attempt);
-  const watch = setInterval(() => {
-    findRun(db, runId).then(
-      (run) => run?.status === 'failed' && stop.abort(),
-      () => {},
-    );
-  }, CHECK_EVERY_MS);
-  try {
-    await threads.run(attempt, reporter.report, stop.signal);
+  const guards = {
+    log,
+    // A stage that has ended its run well may still be tidying up.
+    isWanted: async () => (await statusOf()) !== 'failed',
+    giveUp: (reason: string) => closeRun(db, runId, 'failed', reason),
+    onRetry: (reason: string) => reporter.report(0, `trying again after: ${reason}`),
+  };
+  return guarded(job, guards, async (signal) => {
+    await threads.run(attempt, {
+      progress: reporter.report,
+      enqueue: (kind, ids) => queues.addTasks(kind, ids),
+      signal,
+    });
     reporter.report(1, 'done');
-    log.info({ runId, stage }, 'stage finished');
-    return 'done';
-  } catch (error) {
-    if (stop.signal.aborted) return 'stopped';
-    const isFinal = error instanceof InputError || job.attemptsMade + 1 >= (job.opts.attempts ?? 1);
-    log[isFinal ? 'error' : 'warn'](
-      { runId, stage, err: error },
-      isFinal ? 'stage failed' : 'stage failed, and will be tried again',
-    );
-    if (isFinal) await closeRun(db, runId, 'failed', messageOf(error));
-    else reporter.report(0, `trying again after: ${messageOf(error)}`);
-    throw isFinal ? new UnrecoverableError(messageOf(error)) : error;
-  } finally {
-    clearInterval(watch);
-    await reporter.finish();
-  }
+    log.info('stage finished');
+  }).finally(reporter.finish);
 }
 
 /** Passes the latest progress on to the run's record and to the job, one write at a time: BullMQ's log lines collide otherwise. */

@@ -47,13 +47,13 @@ export async function writeUserLists(
 }
 
 export async function writeSimilarLists(
-  { tx, modelId, snapshot: { itemKeys } }: ListTarget,
+  { tx, modelId }: ListTarget,
+  owners: { key: number }[],
   lists: Lists,
-  count: number,
 ): Promise<void> {
-  await copyRows(tx, 'tastemill_data.similar_lists (model_id, key, items, scores)', count, (rows, item) => {
-    const { items, scores } = listAt(lists, item);
-    rows.row(4).int(modelId).int(itemKeys[item]).numbers(gather(itemKeys, items)).numbers(scores);
+  await copyRows(tx, 'tastemill_data.similar_lists (model_id, key, items, scores)', owners.length, (rows, position) => {
+    const { items, scores } = listAt(lists, position);
+    rows.row(4).int(modelId).int(owners[position].key).numbers(items).numbers(scores);
   });
 }
 

@@ -1,25 +1,33 @@
 import { consistentRead } from '../../shared/db/database.ts';
-import { saveModel } from '../../shared/db/models.ts';
+import { findLiveModel, saveModel } from '../../shared/db/models.ts';
 import { getSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
 import { fitModel } from '../../shared/engine/fit.ts';
-import { paramsFor, settingsFrom } from '../../shared/engine/params.ts';
-import { profileOf } from '../../shared/engine/profile.ts';
+import { settingsFrom } from '../../shared/engine/params.ts';
 import { withWorkspace } from '../../shared/engine/workspace.ts';
 import { partOf, type Stage } from '../../shared/stage.ts';
+import { chooseParams } from './choose-params.ts';
 
 /** Fits the model that will be served, on all of the snapshot. */
-export const train: Stage<'train'> = ({ db, run, settings, threads, progress, commit }) =>
-  withWorkspace(threads, async (workspace) => {
+export const train: Stage<'train'> = (context) =>
+  withWorkspace(context.threads, async (workspace) => {
+    const { db, run, settings, progress, commit } = context;
     const snapshot = await getSnapshot(db, run.snapshotId);
+    const live = await findLiveModel(db, run.datasetId);
     const data = await consistentRead(db, (tx) => loadSnapshot(tx, workspace, snapshot));
-    const params = paramsFor(profileOf(data), settings);
-    const { model, losses } = await fitModel(workspace, data, params, partOf(progress, 0.05, 0.9));
+
+    const {
+      params,
+      memory,
+      report: search,
+    } = await chooseParams({ ...context, progress: partOf(progress, 0, 0.7) }, snapshot, data, live);
+    const fitting = partOf(progress, search?.trials.length ? 0.7 : 0.05, 0.9);
+    const { model, losses } = await fitModel(workspace, data, params, { progress: fitting });
 
     progress(0.9, 'storing the factors');
     await commit(async (tx) => {
-      await saveModel(tx, run, snapshot.id, model);
+      await saveModel(tx, { datasetId: run.datasetId, runId: run.id, snapshotId: snapshot.id, search: memory }, model);
       return {
-        report: { sweeps: losses.length, losses, notices: [] },
+        report: { sweeps: losses.length, losses, search, notices: [] },
         changes: {
           settings: { feedback: data.feedback, ...settings, model: { ...settings.model, ...settingsFrom(params) } },
         },

@@ -35,6 +35,14 @@ const model = z.strictObject({
   ridge: number(0, 1e9),
   biases: flag,
   nonnegative: flag,
+  /** How much less an interaction with a popular item counts: its strength is divided by popularity to this power. */
+  itemDamping: number(0, 1),
+  /** The share of a score that comes from item neighbours. 0 is ALS alone. */
+  neighbors: number(0, 1),
+  /** A neighbour's weight is divided by its popularity to this power. */
+  neighborDamping: number(0, 1),
+  /** Whether to search for what is not set. Default: true. */
+  search: flag,
   seed: whole(0, 2 ** 31 - 1),
 });
 

@@ -2,7 +2,7 @@ import type { Config } from './schema.ts';
 
 const DEFAULTS = {
   clean: { dropNames: ['[unknown]'], onOutlier: 'cap', minUserItems: 1, minItemUsers: 1, unratedAs: 'seen' },
-  model: { iterations: 15, tolerance: 0.001, confidence: 'log', biases: true, nonnegative: false, seed: 1 },
+  model: { iterations: 15, tolerance: 0.001, search: true, biases: true, nonnegative: false, seed: 1 },
   train: {},
   evaluate: { holdout: 0.1, split: 'hash' },
   publish: { topN: 100, includeSeen: false, rankBy: 'relevance', similarItems: 20_000, keepModels: 3 },
@@ -19,6 +19,9 @@ const SPARK = {
     regParam: 0.1,
     ridge: 0,
     biases: false,
+    neighbors: 0,
+    itemDamping: 0,
+    search: false,
   },
   publish: { rankBy: 'rating' },
 } satisfies Config;

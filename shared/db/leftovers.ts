@@ -30,6 +30,12 @@ export async function dropModels(db: Database, datasetId: number, modelIds: numb
     });
   }
 
+  await query(
+    db,
+    `delete from tastemill_data.tasks t using tastemill_data.runs r where r.id = t.run_id and r.dataset_id = $1 and r.status <> 'running'`,
+    datasetId,
+  );
+
   // The newest snapshot stays: a run with other model settings can use it as it is.
   const snapshots = await query<{ id: number }>(
     db,

@@ -5,15 +5,16 @@ import { InputError } from '../errors.ts';
 import { readArray, writeArrays } from './array-tables.ts';
 import type { Queryable, Transaction } from './database.ts';
 import type { Dataset } from './datasets.ts';
-import type { Run } from './runs.ts';
 import { datasets, models } from './schema.ts';
 
 export type ModelRecord = typeof models.$inferSelect;
 
-export async function saveModel(tx: Transaction, run: Run, snapshotId: number, model: Model): Promise<number> {
+type ModelOrigin = Pick<typeof models.$inferInsert, 'datasetId' | 'runId' | 'snapshotId' | 'search'>;
+
+export async function saveModel(tx: Transaction, origin: ModelOrigin, model: Model): Promise<number> {
   const [{ id }] = await tx
     .insert(models)
-    .values({ datasetId: run.datasetId, runId: run.id, snapshotId, params: model.params, shape: model.shape })
+    .values({ ...origin, params: model.params, shape: model.shape })
     .returning({ id: models.id });
   await writeArrays(tx, `model_${id}`, arraysOf(model));
   return id;

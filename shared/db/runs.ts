@@ -5,7 +5,7 @@ import { type Queryable, query } from './database.ts';
 import { runs } from './schema.ts';
 
 export type Run = typeof runs.$inferSelect;
-export type RunRequest = Pick<Run, 'datasetId' | 'trigger' | 'config' | 'force'>;
+export type RunRequest = Pick<Run, 'datasetId' | 'trigger' | 'config' | 'force'> & { search?: boolean };
 
 export interface RunSummary {
   report: RunReport;

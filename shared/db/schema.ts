@@ -17,8 +17,8 @@ import {
 } from 'drizzle-orm/pg-core';
 import type { Role } from '../config/inputs.ts';
 import type { Config, Feedback } from '../config/schema.ts';
-import type { ModelShape, Params } from '../engine/params.ts';
-import type { CleanReport, Guess, RunStatus, StageName } from '../reports.ts';
+import type { DataProfile, ModelShape, Params, SearchMemory } from '../engine/params.ts';
+import type { CleanReport, Guess, RunStatus, StageName, TuningReport } from '../reports.ts';
 
 // Not exported, so that no migration creates it: migrate.ts does, for its own table.
 const data = pgSchema('tastemill_data');
@@ -141,6 +141,8 @@ export const runs = data.table(
     reason: text(),
     config: jsonb().$type<Config>().notNull(),
     force: boolean().notNull().default(false),
+    /** Whether to search for settings even if an earlier result could be reused. */
+    search: boolean().notNull().default(false),
     /** The settings in effect, with those taken from the data. */
     settings: jsonb().$type<Record<string, unknown>>().notNull(),
     /** Of the data and the settings. */
@@ -173,6 +175,29 @@ export const runStages = data.table(
   (table) => [primaryKey({ columns: [table.runId, table.stage] })],
 );
 
+export const tunings = data.table('tunings', {
+  id: serial(),
+  datasetId: datasetId(),
+  report: jsonb().$type<TuningReport>(),
+  startedAt: moment().notNull().defaultNow(),
+});
+
+/** See shared/tasks.ts. */
+export const tasks = data.table('tasks', {
+  id: serial(),
+  runId: integer().references(() => runs.id, { onDelete: 'cascade' }),
+  tuningId: integer().references(() => tunings.id, { onDelete: 'cascade' }),
+  kind: text().$type<'trial'>().notNull(),
+  /** Of the owner, the kind and the input. */
+  key: text().notNull().unique(),
+  input: jsonb().notNull(),
+  output: jsonb(),
+  error: text(),
+  attempt: integer().notNull().default(0),
+  startedAt: moment(),
+  finishedAt: moment(),
+});
+
 /** Cleaned interactions. The matrix itself is in an array table. */
 export const snapshots = data.table('snapshots', {
   id: serial(),
@@ -180,6 +205,7 @@ export const snapshots = data.table('snapshots', {
   /** Of the data and the cleaning settings. */
   fingerprint: text().notNull(),
   report: jsonb().$type<CleanReport>().notNull(),
+  profile: jsonb().$type<DataProfile>().notNull(),
 });
 
 /** The factors are in an array table. */
@@ -195,6 +221,7 @@ export const models = data.table('models', {
     .references(() => snapshots.id),
   params: jsonb().$type<Params>().notNull(),
   shape: jsonb().$type<ModelShape>().notNull(),
+  search: jsonb().$type<SearchMemory>(),
   publishedAt: moment(),
 });
 

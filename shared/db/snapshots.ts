@@ -1,17 +1,27 @@
-import { eq } from 'drizzle-orm';
+import { desc, eq } from 'drizzle-orm';
 import type { Interactions } from '../engine/interactions.ts';
+import { profileOf } from '../engine/profile.ts';
 import { type Allocator, allocateSparse } from '../engine/sparse.ts';
+import { InputError } from '../errors.ts';
 import type { CleanReport } from '../reports.ts';
 import { arraySizes, readArray, writeArrays } from './array-tables.ts';
 import type { Queryable, Transaction } from './database.ts';
+import type { Dataset } from './datasets.ts';
 import { snapshots } from './schema.ts';
 
 export type SnapshotRecord = typeof snapshots.$inferSelect;
 
-/** The key of the user of each row, in rising order, and of the item of each column. */
+/** In `columns`: an item that nobody has, and one that cleaning leaves out or that is an alias of such an item. */
+export const UNTOUCHED = -1;
+export const DROPPED = -2;
+
 export interface SnapshotKeys {
+  /** The key of each row's user, in rising order. */
   userKeys: Int32Array;
+  /** The key of each column's item. */
   itemKeys: Int32Array;
+  /** By key, the column that an item's interactions go to. An alias has its item's. */
+  columns: Int32Array;
 }
 
 export interface Snapshot extends Interactions, SnapshotKeys {}
@@ -19,21 +29,31 @@ export interface Snapshot extends Interactions, SnapshotKeys {}
 export async function saveSnapshot(
   tx: Transaction,
   record: { datasetId: number; fingerprint: string; report: CleanReport },
-  { matrix, times, userKeys, itemKeys, userHashes, itemHashes }: Snapshot,
+  snapshot: Snapshot,
 ): Promise<number> {
-  const [{ id }] = await tx.insert(snapshots).values(record).returning({ id: snapshots.id });
-  const { offsets, indices, values } = matrix;
+  const [{ id }] = await tx
+    .insert(snapshots)
+    .values({ ...record, profile: profileOf(snapshot) })
+    .returning({ id: snapshots.id });
+  const { feedback: _, matrix, ...arrays } = snapshot;
   await writeArrays(tx, `snapshot_${id}`, {
-    offsets,
-    indices,
-    values,
-    times,
-    userKeys,
-    itemKeys,
-    userHashes,
-    itemHashes,
+    offsets: matrix.offsets,
+    indices: matrix.indices,
+    values: matrix.values,
+    ...arrays,
   });
   return id;
+}
+
+export async function latestSnapshot(db: Queryable, dataset: Dataset): Promise<SnapshotRecord> {
+  const [record] = await db
+    .select()
+    .from(snapshots)
+    .where(eq(snapshots.datasetId, dataset.id))
+    .orderBy(desc(snapshots.id))
+    .limit(1);
+  if (record) return record;
+  throw new InputError(`The dataset "${dataset.name}" has no cleaned data yet. Load some with: tastemill run FILE`);
 }
 
 export async function getSnapshot(db: Queryable, id: number | null): Promise<SnapshotRecord> {
@@ -46,7 +66,9 @@ export async function getSnapshot(db: Queryable, id: number | null): Promise<Sna
 }
 
 export async function loadKeys(tx: Transaction, { id, report }: SnapshotRecord): Promise<SnapshotKeys> {
+  const sizes = await arraySizes(tx, `snapshot_${id}`);
   return {
+    columns: await readArray(tx, `snapshot_${id}`, 'columns', new Int32Array(sizes.columns / 4)),
     userKeys: await readArray(tx, `snapshot_${id}`, 'userKeys', new Int32Array(report.users)),
     itemKeys: await readArray(tx, `snapshot_${id}`, 'itemKeys', new Int32Array(report.items)),
   };

@@ -1,4 +1,5 @@
-import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
+import { sequence } from './ranges.ts';
+import type { Workspace } from './workspace.ts';
 
 export interface Eigenbasis {
   values: Float32Array;
@@ -7,11 +8,20 @@ export interface Eigenbasis {
 }
 
 /** The eigenbasis of the top left `size`-by-`size` block of a symmetric matrix. */
-export function eigenbasisOf(matrix: Float64Array, size: number, stride: number): Eigenbasis {
-  const block = new Matrix(size, size);
-  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) block.set(i, j, matrix[i * stride + j]);
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(block, { assumeSymmetric: true });
-  const vectors = new Float32Array(stride * stride);
-  for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) vectors[i * stride + j] = eigenvectorMatrix.get(i, j);
-  return { values: Float32Array.from(realEigenvalues), vectors };
+export function eigenbasisOf(
+  workspace: Workspace,
+  matrix: Float64Array,
+  size: number,
+  stride: number,
+): Promise<Eigenbasis> {
+  return workspace.scoped(async () => {
+    const block = workspace.allocate(Float64Array, size * size);
+    for (let i = 0; i < size; i++) block.set(matrix.subarray(i * stride, i * stride + size), i * size);
+    const values = workspace.allocate(Float64Array, size);
+    const rows = workspace.allocate(Float64Array, size * stride);
+    await workspace.run('decompose', sequence(2), 16 * size, block, size, values, rows, stride);
+    const vectors = new Float32Array(stride * stride);
+    for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) vectors[i * stride + j] = rows[j * stride + i];
+    return { values: Float32Array.from(values), vectors };
+  });
 }

@@ -23,6 +23,12 @@ export function vectorOf({ data, width, stride }: Factors, row: number): Float32
   return data.subarray(row * stride, row * stride + width);
 }
 
+export function dot(a: Float32Array, b: Float32Array): number {
+  let sum = 0;
+  for (let d = 0; d < a.length; d++) sum += a[d] * b[d];
+  return sum;
+}
+
 export async function normsOf(workspace: Workspace, { data, rows, stride }: Factors): Promise<Float32Array> {
   const norms = workspace.allocate(Float32Array, rows);
   await workspace.run('rowNorms', evenRanges(rows, 8 * stride), 0, data, stride, norms);

@@ -2,10 +2,15 @@ import { InputError } from '../errors.ts';
 import type { Progress } from '../stage.ts';
 import { fitAls, randomiseUsers } from './als.ts';
 import type { Interactions } from './interactions.ts';
-import { allocateModel, type Model, strengthsOf } from './model.ts';
+import { allocateModel, itemScalesOf, type Model, scaleByItem, strengthsOf } from './model.ts';
+import { findNeighbors } from './neighbors.ts';
 import type { Params } from './params.ts';
 import { ratedOnly, scaleOf } from './ratings.ts';
+import { type SparseRows, tally } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
+
+export const PARTS = ['relevance', 'rating'] as const;
+export type Part = (typeof PARTS)[number];
 
 export interface Fit {
   model: Model;
@@ -13,32 +18,45 @@ export interface Fit {
   losses: number[];
 }
 
+export interface FitOptions {
+  progress?: Progress;
+}
+
 /** The model stays in the workspace. What only training needs is freed. */
 export async function fitModel(
   workspace: Workspace,
   data: Interactions,
   params: Params,
-  progress?: Progress,
+  { progress }: FitOptions = {},
 ): Promise<Fit> {
   const { matrix } = data;
   const scale = data.feedback === 'explicit' ? scaleOf(matrix.values) : undefined;
   const model = allocateModel(workspace, params, { users: matrix.rows, items: matrix.columns, scale });
-  const parts = (['relevance', 'rating'] as const).filter((part) => params[part]);
+  model.popularity.set(tally(matrix.indices, matrix.columns));
+
+  const parts = PARTS.filter((part) => params[part]);
   let losses: number[] = [];
   for (const [done, part] of parts.entries()) {
     const [factors, options] = [model[part], params[part]];
     if (!factors || !options) continue;
-    losses = await workspace.scoped(() => {
-      const entries = part === 'rating' ? ratedOnly(workspace, matrix) : strengthsOf(workspace, matrix, model);
-      if (entries.indices.length === 0)
-        throw new InputError('No row has a rating. Use --feedback implicit, or set clean.unratedAs to a number.');
+    losses = await workspace.scoped(async () => {
+      const entries = part === 'rating' ? ratingsOf(workspace, matrix) : strengthsOf(workspace, matrix, model);
+      if (part === 'relevance' && model.neighbors && params.neighbors) {
+        progress?.(0, 'finding neighbours');
+        await findNeighbors(workspace, entries, data.userHashes, params.neighbors.damping, model.neighbors);
+      }
+      if (part === 'relevance') scaleByItem(entries, itemScalesOf(model));
       randomiseUsers(factors.users, data.userHashes, options, params.seed);
-      return fitAls(workspace, entries, factors, {
-        ...options,
-        onSweep: ({ length }) =>
-          progress?.((done + length / options.iterations) / parts.length, `sweep ${length} of ${options.iterations}`),
-      });
+      const onSweep = ({ length }: number[]): void =>
+        progress?.((done + length / options.iterations) / parts.length, `sweep ${length} of ${options.iterations}`);
+      return fitAls(workspace, entries, factors, { ...options, onSweep });
     });
   }
   return { model, losses };
+}
+
+function ratingsOf(workspace: Workspace, matrix: SparseRows): SparseRows {
+  const rated = ratedOnly(workspace, matrix);
+  if (rated.indices.length > 0) return rated;
+  throw new InputError('No row has a rating. Use --feedback implicit, or set clean.unratedAs to a number.');
 }

@@ -129,7 +129,7 @@ async function prepareBasis(
   if (!options.mayRotate || loss.nonnegative || fixed.rows > 4 * side.matrix.rows) {
     return { gram: workspace.hold(Float32Array.from(gram)), diagonal: diagonal.fill(floor, 0, width) };
   }
-  const { values, vectors } = eigenbasisOf(gram, width, stride);
+  const { values, vectors } = await eigenbasisOf(workspace, gram, width, stride);
   await rotate(workspace, fixed, vectors);
   diagonal.set(values.map((value) => Math.max(value, floor)));
   return { diagonal, rotation: workspace.hold(vectors) };

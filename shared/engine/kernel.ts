@@ -3,10 +3,24 @@ import { packagePath } from '../package-root.ts';
 
 export type NumberArray = Int32Array | Uint32Array | Float32Array | Float64Array | Uint8Array;
 
+export type NeighborInputs = [
+  rows: Int32Array,
+  offsets: Int32Array,
+  indices: Int32Array,
+  strengths: Float32Array,
+  neighborItems: Int32Array,
+  neighborWeights: Float32Array,
+  count: number,
+  k: number,
+  weight: number,
+  scales: Float32Array,
+];
+
 /** What each task in kernel/ takes after its scratch memory and its range. Arrays must lie in the workspace. */
 export interface KernelTasks {
   gramParts: [factors: Float32Array, rows: number, stride: number, rowsPerPart: number, sums: Float64Array];
   rotateRows: [factors: Float32Array, stride: number, panelsOfQ: Float32Array];
+  decompose: [matrix: Float64Array, size: number, values: Float64Array, vectors: Float64Array, stride: number];
   rowNorms: [factors: Float32Array, stride: number, norms: Float32Array];
   solveRows: [
     offsets: Int32Array,
@@ -41,10 +55,38 @@ export interface KernelTasks {
     candidates: number,
     excludedOffsets: Int32Array | undefined,
     excludedIndices: Int32Array | undefined,
+    blocked: Uint8Array | undefined,
     n: number,
     outItems: Int32Array,
     outScores: Float32Array,
   ];
+  findNeighbors: [
+    itemsOffsets: Int32Array,
+    itemsUsers: Int32Array,
+    usersOffsets: Int32Array,
+    usersItems: Int32Array,
+    userWeights: Float32Array,
+    sourceScales: Float32Array,
+    targetScales: Float32Array,
+    count: number,
+    k: number,
+    outItems: Int32Array,
+    outWeights: Float32Array,
+  ];
+  blendTop: [
+    ...inputs: NeighborInputs,
+    queries: Float32Array,
+    items: Float32Array,
+    stride: number,
+    itemCount: number,
+    excludedOffsets: Int32Array | undefined,
+    excludedIndices: Int32Array | undefined,
+    blocked: Uint8Array | undefined,
+    n: number,
+    listItems: Int32Array,
+    listScores: Float32Array,
+  ];
+  addNeighborScores: [...inputs: NeighborInputs, out: Float32Array, outStride: number];
   scoreAll: [
     queries: Float32Array,
     queryRows: Int32Array,

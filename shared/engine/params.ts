@@ -2,6 +2,7 @@ import type { Settings } from '../config/settings.ts';
 import type { AlsOptions } from './als.ts';
 import type { Interactions } from './interactions.ts';
 import type { Confidence } from './loss.ts';
+import type { NeighborParams } from './neighbors.ts';
 
 export type AlsParams = Omit<AlsOptions, 'onSweep'>;
 
@@ -9,7 +10,9 @@ export type AlsParams = Omit<AlsOptions, 'onSweep'>;
 export interface Params {
   seed: number;
   /** The implicit model that orders lists. Absent when they are ordered by predicted rating. */
-  relevance?: AlsParams & { confidence: Confidence };
+  relevance?: AlsParams & { confidence: Confidence; itemDamping: number };
+  /** Blended with the relevance model. */
+  neighbors?: NeighborParams;
   /** The model that predicts ratings. */
   rating?: AlsParams & { clamp: boolean };
 }
@@ -35,67 +38,144 @@ export interface DataProfile {
   meanStrength: Record<Confidence, number>;
 }
 
-const STEPS = 3;
+/** What stands in for unset settings. Weights and penalties are multiples of the data's own defaults, so they carry over as it grows. */
+export interface Recipe {
+  rank: number;
+  weight: number;
+  penalty: number;
+  /** The share of a typical user's penalty that comes from regParam and not from ridge. */
+  perEntry: number;
+  confidence: Confidence;
+  itemDamping: number;
+  neighbors: NeighborParams;
+  ratingRank: number;
+  ratingPenalty: number;
+  ratingPerEntry: number;
+}
 
-/** The chosen settings, with defaults that follow the data for the rest. docs/models.md gives the reasons. */
-export function paramsFor(profile: DataProfile, { model, publish }: Pick<Settings, 'model' | 'publish'>): Params {
-  const { users, items, interactions } = profile;
-  const { iterations, tolerance, nonnegative, confidence, seed } = model;
+/** The search's result, as a model keeps it. */
+export interface SearchMemory {
+  recipe: Recipe;
+  /** The size of the data that was searched. */
+  interactions: number;
+  /** Of the settings that it had to respect. */
+  fingerprint: string;
+  runId: number;
+}
+
+const STEPS = 2;
+
+export function defaultRecipe(profile: DataProfile): Recipe {
+  return {
+    rank: Math.min(128, affordableRank(profile), supportedRank(profile)),
+    weight: 1,
+    penalty: 1,
+    perEntry: 0,
+    confidence: 'log',
+    itemDamping: 0,
+    neighbors: { weight: 0.3, damping: 0.5 },
+    ratingRank: Math.min(32, supportedRank(profile)),
+    ratingPenalty: 1,
+    ratingPerEntry: 0.45,
+  };
+}
+
+/** The chosen settings, then what the search found, then defaults that follow the data. docs/models.md gives the reasons. */
+export function paramsFor(
+  profile: DataProfile,
+  { model, publish }: Pick<Settings, 'model' | 'publish'>,
+  found?: Recipe,
+): Params {
+  const recipe = (model.search && found) || defaultRecipe(profile);
+  const { iterations, tolerance, seed } = model;
   const isSpark = model.preset === 'spark';
   const isExplicit = profile.feedback === 'explicit';
-  // On a ratings dataset, these settings are the rating model's.
+  const perUser = profile.interactions / profile.users;
+  // On a ratings dataset, the rank and the penalties that are set are the rating model's.
   const chosen: Partial<Settings['model']> = isExplicit ? {} : model;
 
-  const meanWeight = Math.min(50, 0.5 * Math.sqrt((users * items) / interactions));
-  const alpha = model.alpha ?? tidy(meanWeight / profile.meanStrength[confidence]);
-  const noise =
-    (1 + alpha * profile.meanStrength[confidence]) *
-    (Math.sqrt(interactions / users) + Math.sqrt(interactions / items));
+  const confidence = model.confidence ?? recipe.confidence;
+  const alpha = model.alpha ?? tidy((recipe.weight * defaultWeight(profile)) / profile.meanStrength[confidence]);
+  const penalty = recipe.penalty * defaultPenalty(profile, alpha * profile.meanStrength[confidence]);
   const relevance = {
     implicit: true,
-    rank: chosen.rank ?? defaultRank(profile, chosen.nonnegative ? 32 : 128),
+    rank: chosen.rank ?? Math.min(recipe.rank, chosen.nonnegative ? 32 : affordableRank(profile)),
     alpha,
     confidence,
-    ridge: chosen.ridge ?? tidy(Math.min(45, 0.45 * noise * Math.min(1, Math.sqrt(interactions / 5000)))),
-    regParam: chosen.regParam ?? 0,
+    itemDamping: model.itemDamping ?? recipe.itemDamping,
+    ridge: chosen.ridge ?? tidy(penalty * (1 - recipe.perEntry)),
+    regParam: chosen.regParam ?? tidy((penalty * recipe.perEntry) / perUser),
     biases: false,
     nonnegative: chosen.nonnegative ?? false,
     iterations,
     tolerance,
     steps: isSpark ? 0 : STEPS,
   };
-  if (!isExplicit) return { seed, relevance };
+  const blend = {
+    weight: model.neighbors ?? recipe.neighbors.weight,
+    damping: model.neighborDamping ?? recipe.neighbors.damping,
+  };
+  const ranking = { relevance, ...(blend.weight > 0 && { neighbors: blend }) };
+  if (!isExplicit) return { seed, ...ranking };
 
+  // With no biases the factors carry the mean too, and a heavy ridge would pull every rating towards zero.
+  const ratingPenalty = recipe.ratingPenalty * (4 + Math.sqrt(perUser));
+  const perEntry = model.biases ? recipe.ratingPerEntry : 0.97;
   const rating = {
     implicit: false,
-    rank: model.rank ?? defaultRank(profile, 32),
+    rank: model.rank ?? recipe.ratingRank,
     alpha: 0,
-    ridge: model.ridge ?? (model.biases ? 8 : 0.5),
-    regParam: model.regParam ?? (model.biases ? 0.05 : 0.12),
+    ridge: model.ridge ?? tidy(ratingPenalty * (1 - perEntry)),
+    regParam: model.regParam ?? tidy((ratingPenalty * perEntry) / perUser),
     biases: model.biases,
-    nonnegative,
+    nonnegative: model.nonnegative,
     iterations,
     tolerance,
     steps: 0,
     clamp: !isSpark,
   };
-  return publish.rankBy === 'rating' ? { seed, rating } : { seed, rating, relevance };
+  return publish.rankBy === 'rating' ? { seed, rating } : { seed, rating, ...ranking };
 }
 
-/** As high as the data can support and an hourly run can afford. */
-export function defaultRank({ users, items, interactions }: DataProfile, highest: number): number {
-  const affordable = users + items > 500_000 ? 64 : highest;
-  const rank = Math.min(highest, affordable, Math.sqrt(interactions) / 2, users / 2, items / 2);
-  return rank < 8 ? Math.max(2, Math.floor(rank)) : 8 * Math.floor(rank / 8);
+/** The mean extra weight of a seen pair. The sparser the data, the more each one must count against the unseen. */
+function defaultWeight({ users, items, interactions }: DataProfile): number {
+  return Math.min(50, 0.55 * Math.sqrt((users * items) / interactions));
+}
+
+/** A penalty removes the patterns that are weaker than itself, so on small data it stays below the level of noise. */
+function defaultPenalty({ users, items, interactions }: DataProfile, weight: number): number {
+  const noise = (1 + weight) * (Math.sqrt(interactions / users) + Math.sqrt(interactions / items));
+  return Math.min(45 * (interactions / 1e5) ** 0.2, 0.5 * noise * Math.min(1, Math.sqrt(interactions / 5000)));
+}
+
+/** The highest rank that an hourly run can afford: in memory, in solving, and in ranking. */
+export function affordableRank({ users, items, interactions }: DataProfile): number {
+  const most = Math.min(1.2e8 / (users + items), 4e9 / interactions, 1e12 / (users * Math.min(items, 50_000)));
+  return Math.min(512, Math.max(32, 2 ** Math.floor(Math.log2(most))));
+}
+
+export function supportedRank({ users, items, interactions }: DataProfile): number {
+  const most = Math.min(Math.sqrt(interactions), users / 2, items / 2);
+  return Math.max(2, 2 ** Math.floor(Math.log2(most)));
 }
 
 /** Two significant digits, so that a default stays the same while the data grows a little. */
-export function tidy(value: number): number {
+function tidy(value: number): number {
   return Number(value.toPrecision(2));
 }
 
 /** The params as the settings that would give them. */
-export function settingsFrom({ relevance, rating }: Params): Partial<Settings['model']> {
+export function settingsFrom({ relevance, neighbors, rating }: Params): Partial<Settings['model']> {
   const { rank, ridge, regParam } = rating ?? relevance ?? {};
-  return { rank, ridge, regParam, ...(relevance && { alpha: relevance.alpha, confidence: relevance.confidence }) };
+  const { alpha, confidence, itemDamping } = relevance ?? {};
+  return {
+    rank,
+    ridge,
+    regParam,
+    alpha,
+    confidence,
+    itemDamping,
+    neighbors: neighbors?.weight ?? 0,
+    neighborDamping: neighbors?.damping,
+  };
 }

@@ -1,10 +1,9 @@
 import type { AlsFactors } from './als.ts';
-import { allocateFactors } from './factors.ts';
-import { type Model, ratingModelOf } from './model.ts';
+import { allocateFactors, dot, vectorOf } from './factors.ts';
 import { evenRanges } from './ranges.ts';
 import type { RatingModel } from './ratings.ts';
 import { type SparseRows, tally } from './sparse.ts';
-import { type Exclusions, indexItems, type Lists, topByProduct } from './top-n.ts';
+import { type Exclusions, type ItemIndex, indexItems, type Lists, topByProduct } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
 /** The one way from a model to ranked items, for evaluation, published lists and live answers alike. */
@@ -13,13 +12,8 @@ export interface Scorer {
   top(users: Int32Array, n: number, excluded: Exclusions | undefined): Promise<Lists>;
   /** Every item's score for each of the listed users, in rows that lie `stride` apart. `stride` is a multiple of 8. */
   scoreAll(users: Int32Array, out: Float32Array, stride: number): Promise<void>;
-}
-
-export async function createScorer(workspace: Workspace, model: Model): Promise<Scorer> {
-  const ratings = ratingModelOf(model);
-  if (model.relevance) return productScorer(workspace, model.relevance);
-  if (!ratings) throw new Error('The model has no part to rank by');
-  return ratingScorer(workspace, ratings);
+  /** The scores of a few items for each of the listed users. */
+  scoreSome(users: Int32Array, items: Int32Array[]): Promise<Float32Array[]>;
 }
 
 /** Gives everyone the items that most users have. */
@@ -33,10 +27,18 @@ export function popularityScorer(workspace: Workspace, matrix: SparseRows): Prom
   return productScorer(workspace, { users, items });
 }
 
-async function productScorer(workspace: Workspace, { users, items }: AlsFactors): Promise<Scorer> {
-  const index = await indexItems(workspace, items);
+export async function productScorer(
+  workspace: Workspace,
+  { users, items }: AlsFactors,
+  indexed?: ItemIndex,
+): Promise<Scorer> {
+  const index = indexed ?? (await indexItems(workspace, items));
   return {
     top: (rows, n, excluded) => topByProduct(workspace, users, rows, index, excluded, n),
+    scoreSome: async (rows, wanted) =>
+      wanted.map((some, position) =>
+        Float32Array.from(some, (item) => dot(vectorOf(users, rows[position]), vectorOf(items, item))),
+      ),
     scoreAll: (rows, out, stride) =>
       workspace.scoped(() =>
         workspace.run(
@@ -56,14 +58,18 @@ async function productScorer(workspace: Workspace, { users, items }: AlsFactors)
 }
 
 /** Orders by the predicted rating before it is clamped, since clamping would tie the best items. */
-async function ratingScorer(workspace: Workspace, { factors, params, scale }: RatingModel): Promise<Scorer> {
-  if (!params.biases) return productScorer(workspace, factors);
+export async function ratingScorer(
+  workspace: Workspace,
+  { factors, params, scale }: RatingModel,
+  index?: ItemIndex,
+): Promise<Scorer> {
+  if (!params.biases) return productScorer(workspace, factors, index);
   const { users, items } = factors;
   // With 1 in place of the user's bias, the product takes in the item's.
   const queries = allocateFactors(workspace, users.rows, users.width);
   queries.data.set(users.data);
   for (let user = 0; user < users.rows; user++) queries.data[user * users.stride + params.rank] = 1;
-  const products = await productScorer(workspace, { users: queries, items });
+  const products = await productScorer(workspace, { users: queries, items }, index);
   const addBaselines = (rows: Int32Array, scores: Float32Array, stride: number): void => {
     rows.forEach((user, position) => {
       const baseline = scale.mean + users.data[user * users.stride + params.rank];
@@ -75,6 +81,12 @@ async function ratingScorer(workspace: Workspace, { factors, params, scale }: Ra
       const lists = await products.top(rows, n, excluded);
       addBaselines(rows, lists.scores, n);
       return lists;
+    },
+    async scoreSome(rows, wanted) {
+      const scores = await products.scoreSome(rows, wanted);
+      for (const [position, some] of scores.entries())
+        addBaselines(rows.subarray(position, position + 1), some, some.length);
+      return scores;
     },
     async scoreAll(rows, out, stride) {
       await products.scoreAll(rows, out, stride);

@@ -1,29 +1,126 @@
 import { allocateFactors, type Factors, vectorOf } from './factors.ts';
 import type { Model } from './model.ts';
 import { sequence } from './ranges.ts';
-import { indexItems, type Lists, topByProduct } from './top-n.ts';
+import { TagSpace, toUnitLength } from './tags.ts';
+import { type ItemIndex, indexItems, type Lists, topByProduct } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
-/** The first `rows` vectors, cut to `width` and scaled to length 1. */
-export function unitVectors(workspace: Workspace, factors: Factors, rows: number, width: number): Factors {
-  const units = allocateFactors(workspace, rows, width);
-  for (let row = 0; row < rows; row++) {
-    const [vector, unit] = [vectorOf(factors, row), vectorOf(units, row)];
-    let squares = 0;
-    for (let d = 0; d < width; d++) squares += vector[d] ** 2;
-    for (let d = 0; d < width && squares > 0; d++) unit[d] = vector[d] / Math.sqrt(squares);
-  }
-  return units;
+export interface DescribedItem {
+  key: number;
+  /** Its column in the model, or −1 if nobody has touched it. */
+  column: number;
+  tags: string[];
 }
 
-/** For each of the `count` most popular items, the `n` others among them whose factors have the highest cosine. */
-export function similarItems(workspace: Workspace, model: Model, count: number, n: number): Promise<Lists> {
-  return workspace.scoped(async () => {
+/** The share of a score that comes from tags, for an item with a history and for one with none. */
+const TAG_SHARE = { touched: 0.12, untouched: 0.7 };
+/** An item with this many users keeps half of its score as a candidate. On small data the number is lower. */
+const HALF_SUPPORT = 8;
+
+/**
+ * Finds the items most like one, among a fixed set of candidates. A score is the cosine of two items' factors, mixed with
+ * that of their tags, times the candidate's support: an item that one person has points exactly where that person does,
+ * and would otherwise top the list of everything else that they have.
+ */
+export class SimilarItems {
+  readonly #workspace: Workspace;
+  readonly #factors: Factors;
+  readonly #rank: number;
+  readonly #candidates: DescribedItem[];
+  readonly #positions: Map<number, number>;
+  readonly #space: TagSpace;
+  /** For each tag, the mean direction of the items that have it. It stands in for the factors of an untouched item. */
+  readonly #centres = new Map<string, { sum: Float32Array; weight: number }>();
+  #index: ItemIndex | undefined;
+
+  private constructor(workspace: Workspace, model: Model, candidates: DescribedItem[]) {
     const part = model.relevance ? 'relevance' : 'rating';
     const [factors, params] = [model[part], model.params[part]];
     if (!factors || !params) throw new Error('The model has no factors');
-    const units = unitVectors(workspace, factors.items, count, params.rank);
-    const itself = { offsets: workspace.hold(sequence(count + 1)), indices: workspace.hold(sequence(count)) };
-    return topByProduct(workspace, units, sequence(count), await indexItems(workspace, units), itself, n);
-  });
+    this.#workspace = workspace;
+    this.#factors = factors.items;
+    this.#rank = params.rank;
+    this.#candidates = candidates;
+    this.#positions = new Map(candidates.map(({ key }, position) => [key, position]));
+    this.#space = new TagSpace(candidates.map(({ tags }) => tags).filter((tags) => tags.length > 0));
+  }
+
+  static async create(workspace: Workspace, model: Model, candidates: DescribedItem[]): Promise<SimilarItems> {
+    const similar = new SimilarItems(workspace, model, candidates);
+    await similar.#indexCandidates(model.popularity);
+    return similar;
+  }
+
+  /** Lists of keys. An item is never in its own list, and neither is one that has nothing in common with it. */
+  find(items: DescribedItem[], n: number): Promise<Lists> {
+    const workspace = this.#workspace;
+    return workspace.scoped(async () => {
+      const queries = allocateFactors(workspace, items.length, this.#rank + this.#space.dimensions);
+      const offsets = workspace.allocate(Int32Array, items.length + 1);
+      const indices = workspace.allocate(Int32Array, items.length);
+      items.forEach((item, row) => {
+        const share = item.tags.length === 0 ? 0 : item.column < 0 ? TAG_SHARE.untouched : TAG_SHARE.touched;
+        this.#describe(item, vectorOf(queries, row), 1 - share, share);
+        const itself = this.#positions.get(item.key);
+        offsets[row + 1] = offsets[row] + Number(itself !== undefined);
+        if (itself !== undefined) indices[offsets[row]] = itself;
+      });
+      const lists = await topByProduct(
+        workspace,
+        queries,
+        sequence(items.length),
+        this.#index as ItemIndex,
+        { offsets, indices },
+        n,
+      );
+      return {
+        ...lists,
+        items: lists.items.map((position, slot) => (lists.scores[slot] > 0 ? this.#candidates[position].key : -1)),
+      };
+    });
+  }
+
+  async #indexCandidates(popularity: Int32Array): Promise<void> {
+    const half = Math.min(HALF_SUPPORT, popularity[0] / 10);
+    // An untouched item counts as one that just has half support.
+    const supportOf = ({ column }: DescribedItem): number =>
+      column < 0 ? 0.5 : popularity[column] / (popularity[column] + half);
+    for (const item of this.#candidates) {
+      const direction = item.column >= 0 && item.tags.length > 0 && this.#directionOf(item);
+      if (!direction) continue;
+      for (const tag of item.tags.filter((one) => this.#space.weightOf(one) > 0)) {
+        const centre = this.#centres.get(tag) ?? { sum: new Float32Array(this.#rank), weight: 0 };
+        const support = supportOf(item);
+        for (let d = 0; d < direction.length; d++) centre.sum[d] += support * direction[d];
+        this.#centres.set(tag, { sum: centre.sum, weight: centre.weight + support });
+      }
+    }
+    const vectors = allocateFactors(this.#workspace, this.#candidates.length, this.#rank + this.#space.dimensions);
+    for (const [row, item] of this.#candidates.entries())
+      this.#describe(item, vectorOf(vectors, row), supportOf(item), supportOf(item));
+    this.#index = await indexItems(this.#workspace, vectors);
+  }
+
+  #describe(item: DescribedItem, into: Float32Array, factorScale: number, tagScale: number): void {
+    const direction = this.#directionOf(item);
+    for (let d = 0; d < direction.length; d++) into[d] = factorScale * direction[d];
+    if (item.tags.length > 0)
+      into.set(
+        this.#space.vectorOf(item.tags).map((value) => tagScale * value),
+        this.#rank,
+      );
+  }
+
+  #directionOf({ column, tags }: DescribedItem): Float32Array {
+    if (column >= 0) return toUnitLength(vectorOf(this.#factors, column).slice(0, this.#rank));
+    const direction = new Float32Array(this.#rank);
+    const total = tags.reduce((sum, tag) => sum + this.#space.weightOf(tag), 0);
+    for (const tag of tags) {
+      const centre = this.#centres.get(tag);
+      if (centre)
+        for (let d = 0; d < direction.length; d++)
+          direction[d] += (centre.sum[d] / centre.weight) * (this.#space.weightOf(tag) / total);
+    }
+    return direction;
+  }
 }

@@ -18,7 +18,11 @@ export interface ItemIndex {
   norms: Float32Array;
 }
 
-export type Exclusions = Pick<SparseRows, 'offsets' | 'indices'>;
+/** What a list must not hold. These arrays must lie in the workspace. */
+export interface Exclusions extends Partial<Pick<SparseRows, 'offsets' | 'indices'>> {
+  /** Not zero for each item that nobody is given. */
+  blocked?: Uint8Array;
+}
 
 export async function indexItems(workspace: Workspace, factors: Factors): Promise<ItemIndex> {
   const norms = await normsOf(workspace, factors);
@@ -53,6 +57,7 @@ export function topByProduct(
       order.length,
       excluded?.offsets,
       excluded?.indices,
+      excluded?.blocked,
       n,
       items,
       scores,

@@ -28,6 +28,8 @@ describe('forms that give the same rows', () => {
       'padding of every kind': 'user,item,count\n\u00a0a\u3000, "x" ,2\nb\u200b,y, 3\n',
       'a review over several lines': 'user,item,count,text\na,x,2,"good,\nand ""long"""\nb,y,3,fine\n',
       'JSON Lines': '{"user":"a","item":"x","count":2}\n\n{"count":3,"item":"y","user":"b"}',
+      'JSON Lines with a comment and commas':
+        '# plays\n{"user":"a","item":"x","count":2},\n{"user":"b","item":"y","count":3}\n',
       'a nested JSON array': JSON.stringify(
         TWO.map(([id, sku, count]) => ({ user: { id }, product: { sku }, count })),
         null,
@@ -125,6 +127,10 @@ describe('times', () => {
     expect((await read(`a\tx\t${time}\n`)).times).toEqual(['2019-03-14T15:09:00.000Z']);
   });
 
+  test("a spreadsheet's days", async () => {
+    expect((await read('user,item,date\na,x,45365.5\n')).times).toEqual(['2024-03-14T12:00:00.000Z']);
+  });
+
   test('the order of day and month is taken from a date far down, or from the flag', async () => {
     const early = 'a,x,01/02/2024\n'.repeat(20_000);
     expect((await read(`${early}a,x,13/02/2024\n`)).times[0]).toBe('2024-02-01T00:00:00.000Z');
@@ -153,6 +159,7 @@ describe('a guess that is not safe names its flag', () => {
     ['one\ntwo\n', '--delimiter'],
     [iconv.encode('Zoë,Café Müller,1\nRené,Señor Niño,2\nJörg,Été,3\n', 'macintosh'), '--encoding'],
     [iconv.encode('Иван,Кино,1\nОльга,Аквариум,2\nПётр,Сплин,3\n', 'windows-1251'), '--encoding'],
+    [iconv.encode('ada,Росо Гизепо,1\n', 'windows-1251'), '--encoding'],
     [iconv.encode('김민준,봄날의 노래,1\n이서연,바람이 분다,2\n박지호,겨울 바다,3\n', 'euc-kr'), '--encoding'],
   ])('case %#', async (content, flag) => {
     await expect(read(content)).rejects.toThrow(flag);

@@ -3,6 +3,7 @@ import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll } from 'vitest';
 import { withPipeline } from '../../cli/pipeline.ts';
 import { attendRun } from '../../services/orchestrator/attended-run.ts';
+import { queuesOf } from '../../services/orchestrator/workers.ts';
 import { exportTable } from '../../services/publisher/export.ts';
 import { applyLayers, createLayer } from '../../shared/config/layers.ts';
 import { openDatabase, query } from '../../shared/db/database.ts';
@@ -23,7 +24,7 @@ export function usePipeline({ redisUrl, stages = STAGES } = {}) {
     await new Promise((ready, fail) => {
       running = withPipeline(
         { db: mill.db, databaseUrl: mill.url, redisUrl },
-        stages,
+        queuesOf(stages),
         createLogger('silent'),
         (queues) => {
           mill.queues = queues;
@@ -51,12 +52,15 @@ function datasetOf(mill, name) {
   const dataset = {
     name,
     record,
-    /** @param settings By dotted key. The search and the gate are tested on their own. */
-    async run(settings = {}, { force = false, signal = new AbortController().signal, onProgress = () => {} } = {}) {
+    /** @param settings By dotted key. */
+    async run(
+      settings = {},
+      { force = false, search = false, signal = new AbortController().signal, onProgress = () => {} } = {},
+    ) {
       const layer = createLayer(Object.entries(settings), 'test', '/');
       const request = async () => {
         const { id, config } = await record();
-        return { datasetId: id, trigger: 'command', config: applyLayers(config, layer), force };
+        return { datasetId: id, trigger: 'command', config: applyLayers(config, layer), force, search };
       };
       const id = await attendRun(mill.db, mill.queues, name, { request, onWaiting() {}, onProgress, signal });
       return (await findRunSummary(mill.db, id)).report;

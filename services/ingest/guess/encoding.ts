@@ -65,7 +65,7 @@ async function nonAsciiWords(path: string): Promise<Buffer[]> {
 const PLAUSIBLE: Record<string, (text: string, bytes: Buffer) => boolean> = {
   'windows-1252': (text) =>
     !/[\ufffdƒ†‡ˆ‰‹›˜Ÿ¤¦¨¬¯¸¶]|\P{ASCII}{4}|\p{Ll}[ŽŠŒÀ-Þ]|\p{L}[‘„‚¡¿±¼¾£¥¢§µ¹³]\p{L}|^\P{ASCII}{2,}$/u.test(text),
-  gb18030: (text, bytes) => !text.includes('\ufffd') && shareOfPairs(bytes, 0xa1, 0xf7, 0xa1) >= 0.5,
+  gb18030: (text, bytes) => !text.includes('\ufffd') && shareOfPairs(bytes, 0xa1, 0xd7, 0xa1) >= 0.5,
   shift_jis: (text, bytes) =>
     !/[\ufffd\uff61-\uff9f]|[a-z][\u4e00-\u9fff]/.test(text) && shareOfPairs(bytes, 0x81, 0x9f, 0x40) >= 0.5,
 };
@@ -103,9 +103,9 @@ function shareOfPairs(bytes: Buffer, firstLead: number, lastLead: number, leastT
   return inRange / pairs;
 }
 
-/** EUC-KR and EUC-JP decode as Chinese without a fault, but keep to a few of its rows. Big5 leaves them. */
+/** EUC-KR, EUC-JP and Big5 may decode as Chinese without a fault, but they crowd into a few of its rows. */
 function isKoreanOrJapanese(bytes: Buffer): boolean {
   const distinct = new Set(iconv.decode(bytes, 'gb18030').match(/\P{ASCII}/gu)).size;
-  const isHangul = distinct >= 12 && shareOfPairs(bytes, 0xb0, 0xc8, 0xa1) > 0.97;
+  const isHangul = distinct >= 6 && shareOfPairs(bytes, 0xb0, 0xc8, 0xa1) > 0.97;
   return isHangul || shareOfPairs(bytes, 0xa4, 0xa5, 0xa1) > 0.4 || shareOfPairs(bytes, 0xa4, 0xaf, 0x40) > 0.4;
 }

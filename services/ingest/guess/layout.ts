@@ -15,6 +15,8 @@ export interface Layout {
   numberedIds: number[];
   decimal?: Decimal;
   dateOrder?: DateOrder;
+  /** Whether times are a spreadsheet's numbers of days. */
+  timesAreDays?: boolean;
   /** What the value column's name suggests. */
   feedback?: Feedback;
   guesses: Guess[];
@@ -75,6 +77,10 @@ export async function guessLayout(
     });
   }
   if (columns.time !== undefined) {
+    // From 1970 to 2100. Any scale that keeps the order would do, but for clean.halfLifeDays.
+    layout.timesAreDays =
+      shareOf(cellsOf(table.sample, columns.time), (cell) => Number(cell) > 25_569 && Number(cell) < 73_050) > 0.9;
+    if (layout.timesAreDays) layout.guesses.push({ what: 'times', value: "a spreadsheet's days", flag: '--columns' });
     layout.dateOrder = input.dateOrder ?? (await guessDateOrder(table, columns.time));
     if (layout.dateOrder) layout.guesses.push({ what: 'date order', value: layout.dateOrder, flag: '--date-order' });
   }

@@ -74,8 +74,10 @@ export class FieldReader {
       length === 8 || length === 14
         ? Number.NaN
         : parseDigits(fields.bytes, fields.starts[column], fields.ends[column]);
-    this.time = fromNumber(digits);
-    if (!Number.isNaN(digits)) return undefined;
+    this.time = this.#layout.timesAreDays
+      ? 86_400 * (Number(fields.text(column) || Number.NaN) - 25_569)
+      : fromNumber(digits);
+    if (!Number.isNaN(this.time)) return undefined;
     const text = fields.text(column);
     if (text !== this.#lastTimeText) this.#lastTime = parseTime(text, this.#layout.dateOrder);
     this.#lastTimeText = text;

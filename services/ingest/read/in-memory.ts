@@ -22,6 +22,7 @@ export interface FileInMemory {
 export async function readInMemory(
   input: FileInput,
   ids: Ids = { users: new IdTable(), items: new IdTable() },
+  idsOnly = false,
 ): Promise<FileInMemory> {
   const found = await stat(input.path).catch(() => undefined);
   if (!found) throw await missingFileError(input.path);
@@ -30,6 +31,7 @@ export async function readInMemory(
     const table = await openFile(input);
     if (table.sample.length === 0) throw new InputError('It has no rows. Check that it is the right file.');
     const layout = await guessLayout(table, 'interactions', input);
+    if (idsOnly) layout.columns = { user: layout.columns.user, item: layout.columns.item };
     const blocks: Block[] = [];
     const store = async (more: Block[]): Promise<void> => void blocks.push(...more);
     return { layout, ids, blocks, reading: await readTable(table, layout, 'interactions', WHOLE_FILE, { ids, store }) };

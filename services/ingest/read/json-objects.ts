@@ -12,7 +12,7 @@ export function parseObject(bytes: Buffer, line: number): ParsedObject {
   if (fault) return { line, text: excerpt(bytes, 0, bytes.length), fault };
   const text = bytes.toString().trim();
   try {
-    const object: unknown = JSON.parse(keepExact(text));
+    const object: unknown = JSON.parse(keepExact(text.endsWith(',') ? text.slice(0, -1) : text));
     if (!isNested(object)) return { line, text, fault: 'it is not a JSON object' };
     if (isDeeperThan(object, LIMITS.jsonDepth))
       return { line, text, fault: `it is nested over ${LIMITS.jsonDepth} deep` };

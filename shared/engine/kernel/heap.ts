@@ -48,3 +48,17 @@ export function takeWorst(heap: usize, size: i32): i64 {
   replaceWorst(heap, size - 1, last);
   return worst;
 }
+
+/** Empties the heap into a list, best first. A position is an item, and −1 marks a slot that was never filled. */
+export function drainHeap(heap: usize, n: i32, items: usize, scores: usize): void {
+  for (let size = n; size > 0; size--) {
+    const key = takeWorst(heap, size);
+    store<i32>(items + (usize(size - 1) << 2), positionOf(key));
+    store<f32>(scores + (usize(size - 1) << 2), scoreOf(key));
+  }
+}
+
+export function offer(heap: usize, n: i32, score: f32, position: i32): void {
+  const key = keyOf(score, position);
+  if (key > keyAt(heap, 0)) replaceWorst(heap, n, key);
+}

@@ -16,6 +16,11 @@ function flipExcluded(marks: usize, q: i32, offsets: usize, indices: usize, row:
   }
 }
 
+function areAllBlocked(blocked: usize, order: usize, position: i32): bool {
+  for (let r = 0; r < 4; r++) if (!load<u8>(blocked + usize(intAt(order, position + r)))) return false;
+  return true;
+}
+
 export function selectTop(
   scratch: usize,
   from: i32,
@@ -30,6 +35,7 @@ export function selectTop(
   candidates: i32,
   excludedOffsets: usize,
   excludedIndices: usize,
+  blocked: usize,
   n: i32,
   outItems: usize,
   outScores: usize,
@@ -63,6 +69,8 @@ export function selectTop(
       const highOpen = f32x4.gt(f32x4.mul(norm, v128.load(reach, 16)), v128.load(worst, 16));
       if (!v128.any_true(v128.or(lowOpen, highOpen))) break;
 
+      if (blocked && position + 3 <= last && areAllBlocked(blocked, order, position)) continue;
+
       const a = items + usize(intAt(order, position)) * bytes;
       const b = items + usize(intAt(order, min(position + 1, last))) * bytes;
       const c = items + usize(intAt(order, min(position + 2, last))) * bytes;
@@ -74,6 +82,7 @@ export function selectTop(
         let better = i32x4.bitmask(f32x4.gt(v128.load(row), v128.load(worst)));
         better |= i32x4.bitmask(f32x4.gt(v128.load(row, 16), v128.load(worst, 16))) << 4;
         if (better) better &= ~i32(load<u8>(marks + usize(intAt(order, position + r))));
+        if (better && blocked && load<u8>(blocked + usize(intAt(order, position + r)))) continue;
         for (; better; better &= better - 1) {
           const q = ctz(better);
           const heap = heaps + usize(q) * heapBytes;

@@ -19,9 +19,13 @@ function wrapperDepth(text: string): number {
 
 export const jsonLines: FileFormat = {
   name: 'jsonl',
-  recognises: (_head, text) =>
-    /^\s*\{\s*".*\}\s*[\r\n]\s*\{/.test(text) ||
-    (/^\s*\{\s*".*\S/.test(text) && !wrapperDepth(text) && !/^\s*\{[^}]*[\r\n]\s+"/.test(text)),
+  recognises(_head, whole) {
+    const text = whole.replace(/^(?:\s*(?:#|\/\/|```).*)+/, '');
+    const isIndented = /^\s*\{[^}]*[\r\n]\s+"/.test(text);
+    return (
+      /^\s*\{\s*".*\},?\s*[\r\n]\s*\{/.test(text) || (/^\s*\{\s*"/.test(text) && !isIndented && !wrapperDepth(text))
+    );
+  },
 
   async open(path, options) {
     const encoding = await guessEncoding(path, options);
@@ -33,7 +37,7 @@ export const jsonLines: FileFormat = {
         for (let start = 0, end = 0; start < chunk.length; start = end + 1) {
           end = chunk.indexOf(lineBreak, start);
           const parsed = parseObject(chunk.subarray(start, end), ++line);
-          if (parsed.text !== '') found.push(parsed);
+          if (!/^($|#|\/\/|```)/.test(parsed.text)) found.push(parsed);
         }
         yield [found, line];
       }

@@ -1,0 +1,104 @@
+import { type Command, Option } from 'commander';
+import { type Evaluation, evaluateOnFile, evaluateOnSplits } from '../../services/evaluator/on-demand.ts';
+import { readTestMatrix } from '../../services/ingest/pairs.ts';
+import { usableCpus } from '../../shared/config/environment.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { consistentRead } from '../../shared/db/database.ts';
+import type { Dataset } from '../../shared/db/datasets.ts';
+import { findLiveModel, loadModel } from '../../shared/db/models.ts';
+import { latestSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
+import { fitModel } from '../../shared/engine/fit.ts';
+import { paramsFor } from '../../shared/engine/params.ts';
+import { type Workspace, withWorkspace } from '../../shared/engine/workspace.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import { formatCount } from '../../shared/text.ts';
+import { configOverSnapshot } from '../choices.ts';
+import { withDataset } from '../choose-dataset.ts';
+import { fileInputOf } from '../file-input.ts';
+import { addReadFlags, type CommonOptions, type ReadFlags, wholeNumber } from '../options.ts';
+import { listQualityLines, ratingQualityLines } from '../output/quality.ts';
+import { note, print, printable, printJson } from '../output/terminal.ts';
+import type { Session } from '../session.ts';
+
+type EvaluateOptions = CommonOptions & ReadFlags & { folds?: number; test?: string; cold: 'keep' | 'drop' };
+
+export function addEvaluate(program: Command): void {
+  const command = program
+    .command('evaluate')
+    .description("judge the dataset's settings on held-out data; nothing is published")
+    .addOption(
+      new Option('--folds <count>', 'cross-validate, and give the mean and the spread')
+        .argParser(wholeNumber(2, 100))
+        .conflicts('test'),
+    )
+    .option('--test <file>', 'train on the whole dataset, and test on this file')
+    .addOption(
+      new Option('--cold <what>', 'what to do with pairs whose user or item was not trained on')
+        .choices(['keep', 'drop'])
+        .default('keep'),
+    );
+  addReadFlags(command).action(() => {
+    const options = command.optsWithGlobals<EvaluateOptions>();
+    return withDataset(options, async (session, dataset) => {
+      const threads = settingsOf(configOverSnapshot(session, dataset)).train.threads ?? usableCpus();
+      const evaluation = await withWorkspace(threads, (workspace) => evaluate(workspace, session, dataset, options));
+      if (options.json) printJson(evaluation);
+      else printEvaluation(evaluation);
+    });
+  });
+}
+
+async function evaluate(
+  workspace: Workspace,
+  session: Session,
+  dataset: Dataset,
+  options: EvaluateOptions,
+): Promise<Evaluation> {
+  const { db } = session;
+  const { test, cold, folds } = options;
+  const settings = settingsOf(configOverSnapshot(session, dataset));
+  const snapshot = await latestSnapshot(db, dataset);
+  const record = await findLiveModel(db, dataset.id);
+  const params = paramsFor(snapshot.profile, settings, record?.search?.recipe);
+  const data = await consistentRead(db, (tx) => loadSnapshot(tx, workspace, snapshot));
+  if (test === undefined) {
+    return evaluateOnSplits(workspace, {
+      data,
+      params,
+      settings,
+      cold,
+      folds,
+      onFold: (fold) => folds && note(`Fold ${fold} of ${folds}`),
+    });
+  }
+
+  const { pairs, live } = await consistentRead(db, async (tx) => {
+    const order = {
+      datasetId: dataset.id,
+      input: fileInputOf(test, options),
+      settings: settings.clean,
+      feedback: data.feedback,
+      keys: data,
+      onNotice: note,
+    };
+    const isAsAsked = record?.snapshotId === snapshot.id && fingerprintOf(record.params) === fingerprintOf(params);
+    return {
+      pairs: await readTestMatrix(tx, order),
+      live: isAsAsked ? await loadModel(tx, workspace, record) : undefined,
+    };
+  });
+  return evaluateOnFile(workspace, live ?? (await fitModel(workspace, data, params)).model, data, pairs, cold, test);
+}
+
+function printEvaluation(evaluation: Evaluation): void {
+  const { protocol, ratings, spread, notices, users, aucUsers } = evaluation;
+  print(
+    printable(`Protocol: ${protocol}.`),
+    '',
+    ...(ratings ? [...ratingQualityLines(ratings, spread), ''] : []),
+    ...listQualityLines(evaluation, spread),
+    '',
+    `auc compares with every item that a user lacks, and aucSampled with as many as were held out${aucUsers < users ? `, both for ${formatCount(aucUsers)} of the users` : ''}.`,
+    ...notices,
+  );
+}

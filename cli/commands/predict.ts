@@ -1,0 +1,94 @@
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import { type Pairs, readPairs } from '../../services/ingest/pairs.ts';
+import { csv, jsonl } from '../../services/publisher/export/formats.ts';
+import { usableCpus } from '../../shared/config/environment.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { consistentRead, type Transaction } from '../../shared/db/database.ts';
+import { findKey } from '../../shared/db/ids.ts';
+import { liveModel, loadModel } from '../../shared/db/models.ts';
+import { getSnapshot, loadSnapshot, type SnapshotKeys } from '../../shared/db/snapshots.ts';
+import { predictPairs } from '../../shared/engine/predict.ts';
+import { withWorkspace } from '../../shared/engine/workspace.ts';
+import { UsageError } from '../../shared/errors.ts';
+import { fromFloat32 } from '../../shared/text.ts';
+import { withDataset } from '../choose-dataset.ts';
+import { fileInputOf } from '../file-input.ts';
+import { addReadFlags, type CommonOptions, type ReadFlags } from '../options.ts';
+import { note, print } from '../output/terminal.ts';
+
+const COLUMNS = ['user_id', 'item_id', 'prediction', 'unknown'];
+
+export function addPredict(program: Command): void {
+  const command = program
+    .command('predict')
+    .description('the predicted rating, or the score, of pairs')
+    .argument('[user]')
+    .argument('[item]')
+    .option('--pairs <file>', 'a file of users and items; the result is CSV, or JSON lines with --json');
+  addReadFlags(command).action((user: string | undefined, item: string | undefined) => {
+    const options = command.optsWithGlobals<CommonOptions & ReadFlags & { pairs?: string }>();
+    const input = options.pairs === undefined ? undefined : fileInputOf(options.pairs, options);
+    if (input ? user !== undefined : item === undefined)
+      throw new UsageError('Give a user and an item, or --pairs FILE.');
+
+    return withDataset(options, ({ db }, dataset) =>
+      withWorkspace(usableCpus(), async (workspace) => {
+        const { model, keys, pairs } = await consistentRead(db, async (tx) => {
+          const record = await liveModel(tx, dataset);
+          const snapshot = await loadSnapshot(tx, workspace, await getSnapshot(tx, record.snapshotId));
+          const order = {
+            datasetId: dataset.id,
+            settings: settingsOf(dataset.config).clean,
+            feedback: snapshot.feedback,
+            keys: snapshot,
+            onNotice: note,
+          };
+          const asked = input
+            ? await readPairs(tx, { ...order, input })
+            : await onePair(tx, dataset.id, snapshot, user ?? '', item ?? '');
+          return { model: await loadModel(tx, workspace, record), keys: snapshot, pairs: asked };
+        });
+        const predictions = await predictPairs(workspace, model, keys.matrix, pairs.users, pairs.items);
+        if (input || options.json) return printAll(pairs, predictions, options.json ? jsonl : csv);
+        print(predictions[0].toFixed(3));
+        const unknown = unknownOf(pairs, 0);
+        if (unknown)
+          note(
+            `Not known: ${unknown === 'both' ? 'the user and the item' : `the ${unknown}`}. ${model.rating ? 'The rating rests on the mean and any biases.' : 'The score is 0.'}`,
+          );
+      }),
+    );
+  });
+}
+
+async function onePair(
+  tx: Transaction,
+  datasetId: number,
+  keys: SnapshotKeys,
+  userId: string,
+  itemId: string,
+): Promise<Pairs> {
+  return {
+    users: Int32Array.of(keys.userKeys.indexOf((await findKey(tx, datasetId, 'users', userId)) ?? -1)),
+    items: Int32Array.of(Math.max(-1, keys.columns[(await findKey(tx, datasetId, 'items', itemId)) ?? -1] ?? -1)),
+    idsAt: () => ({ userId, itemId }),
+  };
+}
+
+function unknownOf({ users, items }: Pairs, pair: number): string | null {
+  if (users[pair] < 0) return items[pair] < 0 ? 'both' : 'user';
+  return items[pair] < 0 ? 'item' : null;
+}
+
+async function printAll(pairs: Pairs, predictions: Float32Array, format: typeof csv): Promise<void> {
+  let text = format.header(COLUMNS);
+  for (const [pair, prediction] of predictions.entries()) {
+    const { userId, itemId } = pairs.idsAt(pair);
+    text += format.row(COLUMNS, [userId, itemId, fromFloat32(prediction), unknownOf(pairs, pair)]);
+    if (text.length < 65_536) continue;
+    if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+    text = '';
+  }
+  process.stdout.write(text);
+}

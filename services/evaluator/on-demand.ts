@@ -1,0 +1,135 @@
+// What the `evaluate` command does: the judging of a run, under a protocol of the user's choice.
+import type { Settings } from '../../shared/config/settings.ts';
+import { fitModel } from '../../shared/engine/fit.ts';
+import type { Interactions } from '../../shared/engine/interactions.ts';
+import type { Model } from '../../shared/engine/model.ts';
+import type { Params } from '../../shared/engine/params.ts';
+import { rowIndices, rowLength, type SparseRows } from '../../shared/engine/sparse.ts';
+import { type Split, splitInteractions } from '../../shared/engine/split.ts';
+import type { Workspace } from '../../shared/engine/workspace.ts';
+import { InputError } from '../../shared/errors.ts';
+import type { EvaluateReport, Judgement, Metrics } from '../../shared/reports.ts';
+import { formatCount, plural } from '../../shared/text.ts';
+import { judgeModel } from './judge.ts';
+import { judgeableUsers } from './judge-lists.ts';
+import { describeProtocol, describeSplit, holdoutSplit, MOST_JUDGED_USERS, tooFewToJudge } from './protocol.ts';
+import { spreadOf } from './ranking-metrics.ts';
+
+type Cold = 'keep' | 'drop';
+
+export interface Evaluation extends EvaluateReport {
+  /** With folds, the figures are means over them. */
+  folds?: Metrics[];
+  spread?: Metrics;
+}
+
+export interface SplitOrder {
+  data: Interactions;
+  params: Params;
+  settings: Settings;
+  cold: Cold;
+  folds?: number;
+  onFold(fold: number): void;
+}
+
+export async function evaluateOnSplits(
+  workspace: Workspace,
+  { data, params, settings, cold, folds, onFold }: SplitOrder,
+): Promise<Evaluation> {
+  const holdout = holdoutSplit(settings);
+  if (!folds && holdout.to === 0)
+    throw new InputError('evaluate.holdout is 0, so nothing is held out. Set it, or use --folds or --test.');
+  // By time, the oldest slice has no past to learn from, so it is not a fold.
+  const slices = (folds ?? 1) + Number(holdout.by === 'time');
+  const splits: Split[] = folds
+    ? Array.from({ length: folds }, (_, i) => ({ ...holdout, from: i / slices, to: (i + 1) / slices }))
+    : [holdout];
+  const judgements: Judgement[] = [];
+  let judgeable = 0;
+  for (const split of splits) {
+    onFold(judgements.length + 1);
+    await workspace.scoped(async () => {
+      const parts = splitInteractions(workspace, data, split);
+      const users = judgeableUsers(parts, split.seed);
+      const obstacle = tooFewToJudge(parts, users);
+      if (obstacle) throw new InputError(`${obstacle} Hold out more with evaluate.holdout, or use fewer --folds.`);
+      const { model } = await fitModel(workspace, parts.train, params);
+      judgements.push(await judgeModel(workspace, model, parts, users.subarray(0, MOST_JUDGED_USERS), cold));
+      judgeable += users.length / splits.length;
+    });
+  }
+
+  const mean = meanOfAll(judgements);
+  const folded =
+    holdout.by === 'time' ? 'each trained on all that came before it' : `by a hash of the pair (seed ${holdout.seed})`;
+  const protocol = describeProtocol(
+    folds ? `${folds} folds, ${folded}` : describeSplit(holdout),
+    mean.users,
+    Math.round(judgeable),
+  );
+  if (!folds) return { protocol, ...mean, notices: [] };
+  const spread = Object.fromEntries(
+    Object.keys(mean.metrics).map((name) => [name, spreadOf(judgements.map(({ metrics }) => metrics[name]))]),
+  );
+  return { protocol, ...mean, folds: judgements.map(({ metrics }) => metrics), spread, notices: [] };
+}
+
+function meanOfAll(judgements: Judgement[]): Judgement {
+  const mean = <T>(all: T[]): T => {
+    const [first] = all;
+    if (typeof first === 'number') {
+      const value = (all as number[]).reduce((sum, one) => sum + one, 0) / all.length;
+      return (all.every(Number.isInteger) && value > 1 ? Math.round(value) : value) as T;
+    }
+    if (!(first instanceof Object)) return first;
+    return Object.fromEntries(
+      Object.keys(first).map((key) => [key, mean(all.map((one) => (one as Record<string, unknown>)[key]))]),
+    ) as T;
+  };
+  const groups = judgements.flatMap(({ byHistory }) => byHistory);
+  const labels = [...new Set(groups.map(({ history }) => history))].sort();
+  return {
+    ...mean(judgements),
+    byHistory: labels.map((label) => mean(groups.filter(({ history }) => history === label))),
+  };
+}
+
+/** @param test It may have rows and columns beyond the data's, for users and items that the model does not know. */
+export async function evaluateOnFile(
+  workspace: Workspace,
+  model: Model,
+  data: Interactions,
+  test: SparseRows,
+  cold: Cold,
+  name: string,
+): Promise<Evaluation> {
+  const parts = { train: data, test };
+  const users = judgeableUsers(parts, model.params.seed);
+  if (users.length === 0)
+    throw new InputError(
+      `No user in ${name} is in the dataset. Check its columns, and that the ids are written alike.`,
+    );
+  const judgement = await judgeModel(workspace, model, parts, users, cold);
+
+  let [strangers, overlap] = [0, 0];
+  for (let user = data.matrix.rows; user < test.rows; user++) strangers += Number(rowLength(test, user) > 0);
+  for (const user of users) {
+    const trained = new Set(rowIndices(data.matrix, user));
+    overlap += rowIndices(test, user).filter((item) => trained.has(item)).length;
+  }
+  const counted = cold === 'keep' ? users.length + strangers : users.length;
+  for (const metrics of [judgement.metrics, judgement.baseline]) {
+    for (const key of Object.keys(metrics))
+      if (/^(precision|recall|map|ndcg)@/.test(key)) metrics[key] *= users.length / counted;
+  }
+  const unknown =
+    strangers > 0 ? `, and ${formatCount(strangers)} with none ${cold === 'keep' ? 'scored as zero' : 'left out'}` : '';
+  return {
+    protocol: `trained on the whole dataset, tested on ${name}; all ${plural(users.length, 'user')} with a history${unknown}; every item ranked, training items left out`,
+    ...judgement,
+    notices:
+      overlap > 0
+        ? [`${plural(overlap, 'test pair')} also stand in the dataset. They lower the errors, and can never be listed.`]
+        : [],
+  };
+}

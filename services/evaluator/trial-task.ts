@@ -1,0 +1,58 @@
+import { consistentRead, type Database } from '../../shared/db/database.ts';
+import { getSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
+import { fitModel } from '../../shared/engine/fit.ts';
+import { sampleUsers } from '../../shared/engine/sample.ts';
+import { heap } from '../../shared/engine/sparse.ts';
+import { type Parts, splitInteractions } from '../../shared/engine/split.ts';
+import { Workspace } from '../../shared/engine/workspace.ts';
+import { InputError } from '../../shared/errors.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import type { TaskHandler } from '../../shared/tasks.ts';
+import type { Trial } from '../../shared/trial.ts';
+import { judgeModel } from './judge.ts';
+import { judgeableUsers } from './judge-lists.ts';
+import { MOST_JUDGED_USERS, tooFewToJudge } from './protocol.ts';
+import { QuickJudge } from './quick-judge.ts';
+
+interface Bench {
+  key: string;
+  workspace: Workspace;
+  parts: Parts;
+  users: Int32Array;
+  quick: QuickJudge;
+}
+
+/** Trials come in batches on the same data, so a thread keeps the last that it loaded. */
+let kept: Bench | undefined;
+
+export const trial: TaskHandler<'trial'> = async ({ db, input, threads, commit }) => {
+  const key = fingerprintOf(input.snapshotId, input.split, input.sample, threads);
+  if (kept?.key !== key) {
+    await kept?.workspace.close();
+    kept = { key, ...(await loadBench(db, input, threads)) };
+  }
+  const { workspace, parts, users, quick } = kept;
+  const obstacle = tooFewToJudge(parts, users);
+  if (obstacle) throw new InputError(obstacle);
+
+  const result = input.quick
+    ? await quick.judge(input.params, input.quick.blends)
+    : await workspace.scoped(async () => {
+        const { model } = await fitModel(workspace, parts.train, input.params);
+        const { metrics, ratings } = await judgeModel(workspace, model, parts, users, 'keep');
+        return { metrics: { ...metrics, ...(ratings && { trainingRmse: ratings.training.model.rmse }) } };
+      });
+  await commit(async () => result);
+};
+
+async function loadBench(
+  db: Database,
+  { snapshotId, split, sample }: Trial,
+  threads: number,
+): Promise<Omit<Bench, 'key'>> {
+  const data = await consistentRead(db, async (tx) => loadSnapshot(tx, heap, await getSnapshot(tx, snapshotId)));
+  const workspace = new Workspace(threads);
+  const parts = splitInteractions(workspace, sampleUsers(data, sample, split.seed), split);
+  const users = judgeableUsers(parts, split.seed).subarray(0, MOST_JUDGED_USERS);
+  return { workspace, parts, users, quick: new QuickJudge(workspace, parts, users) };
+}

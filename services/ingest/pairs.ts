@@ -1,0 +1,96 @@
+// Files of pairs that are read beside a dataset, for `predict` and `evaluate --test`. Nothing of them is stored.
+import type { FileInput } from '../../shared/config/inputs.ts';
+import { shortLocation } from '../../shared/config/location.ts';
+import type { Feedback } from '../../shared/config/schema.ts';
+import type { Settings } from '../../shared/config/settings.ts';
+import type { Transaction } from '../../shared/db/database.ts';
+import type { SnapshotKeys } from '../../shared/db/snapshots.ts';
+import { positionsOf } from '../../shared/engine/order.ts';
+import { sequence } from '../../shared/engine/ranges.ts';
+import { accumulate, allocateSparse, heap, type SparseRows, tally } from '../../shared/engine/sparse.ts';
+import { plural } from '../../shared/text.ts';
+import { loadRuleContext } from './clean/load.ts';
+import { type Rows, rowsOfBlocks } from './clean/rows.ts';
+import type { RuleContext } from './clean/rule.ts';
+import { applyRules } from './clean/rules.ts';
+import { readInMemory } from './read/in-memory.ts';
+import { describeRejected } from './read/read-table.ts';
+
+export interface PairsOrder {
+  datasetId: number;
+  input: FileInput;
+  settings: Settings['clean'];
+  feedback: Feedback;
+  keys: SnapshotKeys;
+  onNotice(notice: string): void;
+}
+
+async function readBeside(
+  tx: Transaction,
+  order: PairsOrder,
+  idsOnly: boolean,
+): Promise<{ rows: Rows; context: RuleContext }> {
+  const context = await loadRuleContext(tx, order.datasetId, order.settings, order.feedback);
+  const { blocks, reading } = await readInMemory(order.input, context.ids, idsOnly);
+  if (reading.rowsRejected > 0) {
+    order.onNotice(
+      `${shortLocation(order.input.path)}: ${plural(reading.rowsRejected, 'row')} left out.${describeRejected(reading.examples)}`,
+    );
+  }
+  const aliasOf = sequence(context.ids.items.size);
+  aliasOf.set(context.aliasOf);
+  return { rows: rowsOfBlocks(blocks), context: { ...context, aliasOf } };
+}
+
+export interface Pairs {
+  /** Each pair's row and column in the snapshot, or −1. */
+  users: Int32Array;
+  items: Int32Array;
+  idsAt(pair: number): { userId: string; itemId: string };
+}
+
+/** The pairs in the file's order. */
+export async function readPairs(tx: Transaction, order: PairsOrder): Promise<Pairs> {
+  const { rows, context } = await readBeside(tx, order, true);
+  const { ids } = context;
+  const rowOf = positionsOf(order.keys.userKeys, ids.users.size);
+  return {
+    users: rows.users.map((key) => rowOf[key]),
+    items: rows.items.map((key) => Math.max(-1, order.keys.columns[key] ?? -1)),
+    idsAt: (pair) => ({ userId: ids.users.idOf(rows.users[pair]), itemId: ids.items.idOf(rows.items[pair]) }),
+  };
+}
+
+/** The cleaned pairs, in the snapshot's rows and columns. Users and items that it lacks come after its own. */
+export async function readTestMatrix(tx: Transaction, order: PairsOrder): Promise<SparseRows> {
+  const settings = {
+    ...order.settings,
+    maxValue: 'off',
+    minUserItems: 1,
+    minItemUsers: 1,
+    halfLifeDays: undefined,
+  } as const;
+  const { rows, context } = await readBeside(tx, { ...order, settings }, false);
+  applyRules(rows, context);
+  const [users, rowCount] = placesOf(rows.users.subarray(0, rows.count), order.keys.userKeys, context.ids.users.size);
+  const [items, columnCount] = placesOf(
+    rows.items.subarray(0, rows.count),
+    order.keys.itemKeys,
+    context.ids.items.size,
+  );
+  const matrix = allocateSparse(heap, rowCount, columnCount, rows.count);
+  accumulate(tally(users, rowCount), matrix.offsets);
+  const next = matrix.offsets.slice();
+  users.forEach((user, pair) => {
+    matrix.indices[next[user]] = items[pair];
+    matrix.values[next[user]++] = rows.values[pair];
+  });
+  return matrix;
+}
+
+function placesOf(keys: Int32Array, known: Int32Array, keyCount: number): [places: Int32Array, count: number] {
+  const placeOf = positionsOf(known, keyCount);
+  let count = known.length;
+  for (const key of keys) if (placeOf[key] < 0) placeOf[key] = count++;
+  return [keys.map((key) => placeOf[key]), count];
+}

@@ -1,0 +1,62 @@
+import type { Settings } from '../../shared/config/settings.ts';
+import type { ModelRecord } from '../../shared/db/models.ts';
+import type { SnapshotRecord } from '../../shared/db/snapshots.ts';
+import type { Interactions } from '../../shared/engine/interactions.ts';
+import { affordableRank, type Params, paramsFor, type SearchMemory } from '../../shared/engine/params.ts';
+import { profileOf } from '../../shared/engine/profile.ts';
+import { sampleUsers } from '../../shared/engine/sample.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import type { TrainReport } from '../../shared/reports.ts';
+import type { StageContext } from '../../shared/stage.ts';
+import { search } from './search.ts';
+
+/** Below this, a validation set is too noisy to choose by. */
+const FEWEST_INTERACTIONS = 3000;
+/** Above this, trials are fitted on a sample of users. */
+const MOST_INTERACTIONS = 1_200_000;
+
+export interface Choice {
+  params: Params;
+  memory?: SearchMemory;
+  report: TrainReport['search'];
+}
+
+/** Searches on a dataset's first run, when its data has doubled, when what is left to choose has changed, or on request. */
+export async function chooseParams(
+  context: StageContext<'train'>,
+  snapshot: SnapshotRecord,
+  data: Interactions,
+  live: ModelRecord | undefined,
+): Promise<Choice> {
+  const { run, settings, runTasks, progress } = context;
+  const { profile } = snapshot;
+  if (!settings.model.search || profile.interactions < FEWEST_INTERACTIONS) {
+    return { params: paramsFor(profile, settings), memory: live?.search ?? undefined, report: undefined };
+  }
+  const fingerprint = fingerprintOf(profile.feedback, constraintsOf(settings));
+  const known = live?.search;
+  if (known?.fingerprint === fingerprint && profile.interactions < 2 * known.interactions && !run.search) {
+    return {
+      params: paramsFor(profile, settings, known.recipe),
+      memory: known,
+      report: { runId: known.runId, trials: [] },
+    };
+  }
+
+  const sample = Math.min(1, MOST_INTERACTIONS / profile.interactions);
+  const { recipe, trials } = await search({
+    snapshotId: snapshot.id,
+    profile: profileOf(sampleUsers(data, sample, settings.model.seed)),
+    sample,
+    highestRank: affordableRank(profile),
+    settings,
+    runTasks,
+    progress,
+  });
+  const memory = { recipe, fingerprint, interactions: profile.interactions, runId: run.id };
+  return { params: paramsFor(profile, settings, recipe), memory, report: { runId: run.id, sample, trials } };
+}
+
+function constraintsOf({ model, publish }: Settings): object {
+  return { ...model, iterations: undefined, tolerance: undefined, seed: undefined, rankBy: publish.rankBy };
+}

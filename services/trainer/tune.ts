@@ -1,0 +1,98 @@
+import { desc, eq } from 'drizzle-orm';
+import type { Config, ModelChoices } from '../../shared/config/schema.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { validateConfig } from '../../shared/config/validate.ts';
+import { type Database, LOCKS, query } from '../../shared/db/database.ts';
+import type { Dataset } from '../../shared/db/datasets.ts';
+import { findLiveModel } from '../../shared/db/models.ts';
+import { tunings } from '../../shared/db/schema.ts';
+import { latestSnapshot } from '../../shared/db/snapshots.ts';
+import type { TaskOwner } from '../../shared/db/tasks.ts';
+import { paramsFor } from '../../shared/engine/params.ts';
+import { InputError, UsageError } from '../../shared/errors.ts';
+import type { TunedTrial, TuningReport } from '../../shared/reports.ts';
+import type { RunTasks } from '../../shared/tasks.ts';
+import { validationSplit } from '../../shared/trial.ts';
+
+const MOST_TRIALS = 500;
+export const TUNING_METRICS = [
+  'auc',
+  'rmse',
+  'mae',
+  ...['ndcg', 'recall', 'precision', 'map'].flatMap((name) => [`${name}@10`, `${name}@20`]),
+];
+const ERRORS = ['rmse', 'mae'];
+/** On a ratings dataset these settings change the lists, and not the predicted ratings. */
+const LIST_SETTINGS = ['alpha', 'confidence', 'neighbors', 'neighborDamping', 'itemDamping'];
+
+/** Every combination of the values, from flags such as rank=5,30. */
+export function expandGrid(axes: string[]): ModelChoices[] {
+  let combinations: Record<string, string>[] = [{}];
+  for (const axis of axes) {
+    const [, key, values] = /^(?:model\.)?([^=]+)=(.+)$/.exec(axis) ?? [];
+    if (!key || key.includes('.'))
+      throw new UsageError(`--grid takes a model setting and its values, as in rank=16,64, not "${axis}".`);
+    combinations = combinations.flatMap((others) =>
+      [...new Set(values.split(','))].map((value) => ({ ...others, [key]: value.trim() })),
+    );
+    if (combinations.length > MOST_TRIALS)
+      throw new UsageError(`The grid has over ${MOST_TRIALS} combinations. Try fewer values at a time.`);
+  }
+  return combinations.map((model) => validateConfig({ model }, '--grid').model ?? {});
+}
+
+export interface TuningOrder {
+  dataset: Dataset;
+  config: Config;
+  grid: ModelChoices[];
+  metric: string | undefined;
+  runnerFor(owner: TaskOwner): RunTasks;
+  onProgress(done: number): void;
+}
+
+export async function tune(
+  db: Database,
+  { dataset, config, grid, runnerFor, onProgress, ...order }: TuningOrder,
+): Promise<TuningReport> {
+  const snapshot = await latestSnapshot(db, dataset);
+  const isExplicit = snapshot.profile.feedback === 'explicit';
+  const changesRatings = isExplicit && Object.keys(grid[0]).some((key) => !LIST_SETTINGS.includes(key));
+  const metric = order.metric ?? (changesRatings ? 'rmse' : 'ndcg@10');
+  if (ERRORS.includes(metric) && !isExplicit)
+    throw new UsageError(`${metric} needs ratings, and this dataset has counts. Choose another --metric.`);
+  const split = validationSplit(settingsOf(config));
+  const found = (await findLiveModel(db, dataset.id))?.search?.recipe;
+  const trials = grid.map((choices) => {
+    const settings = settingsOf({ ...config, model: { ...config.model, ...choices } });
+    return { snapshotId: snapshot.id, split, sample: 1, params: paramsFor(snapshot.profile, settings, found) };
+  });
+
+  const [{ id }] = await db.insert(tunings).values({ datasetId: dataset.id }).returning({ id: tunings.id });
+  // Workers drop the trials if this lock goes, which it does when this process dies.
+  const owner = await db.$client.connect();
+  try {
+    await owner.query('select pg_advisory_lock($1, $2)', [LOCKS.tuningOwner, id]);
+    const outcomes = await runnerFor({ tuningId: id })('trial', trials, onProgress);
+    const results = outcomes.map(
+      ({ output, error }, i): TunedTrial => ({ settings: grid[i], metrics: output?.metrics, error }),
+    );
+    const costOf = ({ metrics }: TunedTrial): number =>
+      metrics ? (ERRORS.includes(metric) ? 1 : -1) * metrics[metric] : Number.MAX_VALUE;
+    const protocol = `a validation set of ${Math.round(100 * (split.to - split.from))}% of pairs, split by ${split.by} and apart from those that a run's metrics use`;
+    const report = { tuningId: id, metric, protocol, trials: results.sort((a, b) => costOf(a) - costOf(b)) };
+    await db.update(tunings).set({ report }).where(eq(tunings.id, id));
+    return report;
+  } finally {
+    owner.release(true);
+    await query(db, 'delete from tastemill_data.tasks where tuning_id = $1', id);
+  }
+}
+
+export async function lastTuning(db: Database, dataset: Dataset): Promise<TuningReport> {
+  const stored = await db.select().from(tunings).where(eq(tunings.datasetId, dataset.id)).orderBy(desc(tunings.id));
+  const report = stored.find((tuning) => tuning.report)?.report;
+  if (report) return report;
+  throw new InputError(
+    'Nothing has been tuned yet. Name what to try, as in: tastemill tune --grid rank=16,64 --grid alpha=1,10',
+  );
+}

@@ -1,0 +1,32 @@
+import { blendScorer } from './blend.ts';
+import { type Model, ratingModelOf, strengthsOf } from './model.ts';
+import { productScorer, ratingScorer, type Scorer } from './scorer.ts';
+import type { SparseRows } from './sparse.ts';
+import type { ItemIndex } from './top-n.ts';
+import type { Workspace } from './workspace.ts';
+
+/**
+ * @param histories The counts or ratings of the model's users, with `offsets` and `indices` in the workspace.
+ * @param index The items of the part that ranks, if they have been indexed before.
+ */
+export async function createScorer(
+  workspace: Workspace,
+  model: Model,
+  histories: SparseRows,
+  index?: ItemIndex,
+): Promise<Scorer> {
+  const { relevance: factors, neighbors, params } = model;
+  if (!factors) {
+    const ratings = ratingModelOf(model);
+    if (!ratings) throw new Error('The model has no part to rank by');
+    return ratingScorer(workspace, ratings, index);
+  }
+  const products = await productScorer(workspace, factors, index);
+  if (!neighbors || !params.neighbors) return products;
+  return blendScorer(workspace, products, {
+    factors,
+    neighbors,
+    weight: params.neighbors.weight,
+    histories: strengthsOf(workspace, histories, model),
+  });
+}
