@@ -64,6 +64,8 @@ export interface CleanReport extends Noticed {
 
 export interface TrainReport extends Noticed {
   sweeps: number;
+  /** Whether it started from the live model's factors. */
+  warm: boolean;
   /** The loss per interaction after each sweep. */
   losses: number[];
   /** The run whose search chose the settings. Its trials are listed if that is this run. */
@@ -121,6 +123,8 @@ export interface Judgement {
 
 export interface EvaluateReport extends Judgement, Noticed {
   protocol: string;
+  /** Whether the judged twin started from the last run's twin. */
+  warm?: boolean;
 }
 
 export interface PublishReport extends Noticed {

@@ -86,7 +86,7 @@ function cleanLines({ users, items, interactions, feedback, rules }: CleanReport
   ];
 }
 
-function trainLines({ sweeps, search }: TrainReport, model: ModelChoices, runId: number): string[] {
+function trainLines({ sweeps, warm, search }: TrainReport, model: ModelChoices, runId: number): string[] {
   const keys = ['rank', 'alpha', 'confidence', 'ridge', 'regParam', 'itemDamping', 'neighbors'] as const;
   const chosen = keys.flatMap((key) => (model[key] ? `${key} ${model[key]}` : []));
   const origin =
@@ -94,7 +94,7 @@ function trainLines({ sweeps, search }: TrainReport, model: ModelChoices, runId:
       ? `a search of ${plural(search.trials.length, 'trial')}`
       : `the search of run ${search?.runId}`;
   return [
-    `${chosen.join(', ')}; ${plural(sweeps, 'sweep')}`,
+    `${chosen.join(', ')}; ${plural(sweeps, 'sweep')}${warm ? ' from the last model' : ''}`,
     ...(search ? [aside(`what was not set was chosen by ${origin}`)] : []),
   ];
 }

@@ -9,7 +9,7 @@ import { datasets, models } from './schema.ts';
 
 export type ModelRecord = typeof models.$inferSelect;
 
-type ModelOrigin = Pick<typeof models.$inferInsert, 'datasetId' | 'runId' | 'snapshotId' | 'search'>;
+type ModelOrigin = Pick<typeof models.$inferInsert, 'datasetId' | 'runId' | 'snapshotId' | 'search' | 'warmth'>;
 
 export async function saveModel(tx: Transaction, origin: ModelOrigin, model: Model): Promise<number> {
   const [{ id }] = await tx

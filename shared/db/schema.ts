@@ -17,7 +17,7 @@ import {
 } from 'drizzle-orm/pg-core';
 import type { Role } from '../config/inputs.ts';
 import type { Config, Feedback } from '../config/schema.ts';
-import type { DataProfile, ModelShape, Params, SearchMemory } from '../engine/params.ts';
+import type { DataProfile, ModelShape, Params, SearchMemory, Warmth } from '../engine/params.ts';
 import type { CleanReport, Guess, RunStatus, StageName, TuningReport } from '../reports.ts';
 
 // Not exported, so that no migration creates it: migrate.ts does, for its own table.
@@ -222,6 +222,9 @@ export const models = data.table('models', {
   params: jsonb().$type<Params>().notNull(),
   shape: jsonb().$type<ModelShape>().notNull(),
   search: jsonb().$type<SearchMemory>(),
+  warmth: jsonb().$type<Warmth>(),
+  /** Of the twin that was fitted without the held-out pairs. */
+  twinWarmth: jsonb().$type<Warmth>(),
   publishedAt: moment(),
 });
 

@@ -1,10 +1,10 @@
 import { InputError } from '../errors.ts';
 import type { Progress } from '../stage.ts';
-import { fitAls, randomiseUsers } from './als.ts';
+import { type AlsFactors, fitAls, randomiseUsers } from './als.ts';
 import type { Interactions } from './interactions.ts';
 import { allocateModel, itemScalesOf, type Model, scaleByItem, strengthsOf } from './model.ts';
 import { findNeighbors } from './neighbors.ts';
-import type { Params } from './params.ts';
+import type { Params, Warmth } from './params.ts';
 import { ratedOnly, scaleOf } from './ratings.ts';
 import { type SparseRows, tally } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
@@ -16,10 +16,18 @@ export interface Fit {
   model: Model;
   /** Per interaction, after each sweep: of the rating model if there is one, else of the relevance model. */
   losses: number[];
+  paces: Warmth['paces'];
+}
+
+export interface WarmStart {
+  warmth: Warmth;
+  /** Writes the earlier factors over the zeros. */
+  fill(part: Part, factors: AlsFactors): Promise<void>;
 }
 
 export interface FitOptions {
   progress?: Progress;
+  warm?: WarmStart;
 }
 
 /** The model stays in the workspace. What only training needs is freed. */
@@ -27,7 +35,7 @@ export async function fitModel(
   workspace: Workspace,
   data: Interactions,
   params: Params,
-  { progress }: FitOptions = {},
+  { progress, warm }: FitOptions = {},
 ): Promise<Fit> {
   const { matrix } = data;
   const scale = data.feedback === 'explicit' ? scaleOf(matrix.values) : undefined;
@@ -35,6 +43,7 @@ export async function fitModel(
   model.popularity.set(tally(matrix.indices, matrix.columns));
 
   const parts = PARTS.filter((part) => params[part]);
+  const paces: Fit['paces'] = {};
   let losses: number[] = [];
   for (const [done, part] of parts.entries()) {
     const [factors, options] = [model[part], params[part]];
@@ -46,13 +55,17 @@ export async function fitModel(
         await findNeighbors(workspace, entries, data.userHashes, params.neighbors.damping, model.neighbors);
       }
       if (part === 'relevance') scaleByItem(entries, itemScalesOf(model));
-      randomiseUsers(factors.users, data.userHashes, options, params.seed);
+      if (warm) await warm.fill(part, factors);
+      else randomiseUsers(factors.users, data.userHashes, options, params.seed);
+      // A warm fit is done once it has settled as far as the fresh fit had when that stopped.
+      const tolerance = Math.max(options.tolerance, warm?.warmth.paces[part] ?? 0);
       const onSweep = ({ length }: number[]): void =>
         progress?.((done + length / options.iterations) / parts.length, `sweep ${length} of ${options.iterations}`);
-      return fitAls(workspace, entries, factors, { ...options, onSweep });
+      return fitAls(workspace, entries, factors, { ...options, tolerance, onSweep });
     });
+    paces[part] = losses.length > 1 ? 1 - losses[losses.length - 1] / losses[losses.length - 2] : 0;
   }
-  return { model, losses };
+  return { model, losses, paces };
 }
 
 function ratingsOf(workspace: Workspace, matrix: SparseRows): SparseRows {

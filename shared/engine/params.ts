@@ -63,7 +63,19 @@ export interface SearchMemory {
   runId: number;
 }
 
-const STEPS = 2;
+/** What a later fit needs in order to start from this one. */
+export interface Warmth {
+  /** Of everything but the data that shaped the factors. */
+  lineage: string;
+  /** How many of the first items have their factors kept. */
+  headItems: number;
+  /** Of the last fit that started afresh: its size, and the share of its loss that each part's last sweep removed. */
+  interactions: number;
+  paces: { relevance?: number; rating?: number };
+}
+
+/** Conjugate-gradient steps for a long row. The next sweep goes on from there, so more gain next to nothing. */
+export const STEPS = 2;
 
 export function defaultRecipe(profile: DataProfile): Recipe {
   return {

@@ -3,6 +3,7 @@ import type { Settings } from '../../../shared/config/settings.ts';
 import { query, type Transaction } from '../../../shared/db/database.ts';
 import { loadIds } from '../../../shared/db/ids.ts';
 import { countRows, keysIn, readBlocks } from '../../../shared/db/source-blocks.ts';
+import { checkCleaningFits } from '../../../shared/engine/memory.ts';
 import { sequence } from '../../../shared/engine/ranges.ts';
 import { allocateRows, appendBlock, type Rows } from './rows.ts';
 import type { RuleContext } from './rule.ts';
@@ -13,6 +14,7 @@ export async function loadRawRows(
   onProgress: (share: number) => void,
 ): Promise<Rows> {
   const { users: total = 0, times } = await countRows(tx, datasetId, 'interactions');
+  checkCleaningFits(total, times !== undefined);
   const rows = allocateRows(total, times !== undefined);
   await readBlocks(tx, datasetId, 'interactions', ['users', 'items', 'values', 'times'], (block) => {
     appendBlock(rows, block);

@@ -28,6 +28,8 @@ CREATE TABLE "tastemill_data"."models" (
 	"params" jsonb NOT NULL,
 	"shape" jsonb NOT NULL,
 	"search" jsonb,
+	"warmth" jsonb,
+	"twin_warmth" jsonb,
 	"published_at" timestamp with time zone,
 	CONSTRAINT "models_runId_unique" UNIQUE("run_id")
 );

@@ -1,0 +1,26 @@
+import { InputError } from '../shared/errors.ts';
+import { benchGrowth } from './growth.ts';
+import { benchKernel } from './kernel.ts';
+import { benchQuality } from './quality.ts';
+import { benchReader } from './reader.ts';
+import { benchShapes } from './shapes.ts';
+import { benchSpeed } from './speed.ts';
+
+const BENCHMARKS: Record<string, (args: string[]) => Promise<void>> = {
+  kernel: benchKernel,
+  reader: benchReader,
+  quality: benchQuality,
+  speed: benchSpeed,
+  shapes: benchShapes,
+  growth: benchGrowth,
+};
+
+const [name = 'kernel', ...args] = process.argv.slice(2);
+try {
+  if (!Object.hasOwn(BENCHMARKS, name))
+    throw new InputError(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  await BENCHMARKS[name](args);
+} catch (error) {
+  console.error(error instanceof InputError ? error.message : error);
+  process.exitCode = 1;
+}

@@ -1,0 +1,99 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type AlsFactors, type AlsOptions, fitAls, randomiseUsers } from '../shared/engine/als.ts';
+import { allocateFactors } from '../shared/engine/factors.ts';
+import { widthOf } from '../shared/engine/loss.ts';
+import { STEPS } from '../shared/engine/params.ts';
+import { sequence } from '../shared/engine/ranges.ts';
+import type { SparseRows } from '../shared/engine/sparse.ts';
+import type { Workspace } from '../shared/engine/workspace.ts';
+import { packagePath } from '../shared/package-root.ts';
+import type { RunReport } from '../shared/reports.ts';
+
+export const PINNED: AlsOptions = {
+  implicit: true,
+  rank: 64,
+  iterations: 10,
+  tolerance: 0,
+  alpha: 4,
+  ridge: 50,
+  regParam: 0,
+  biases: false,
+  nonnegative: false,
+  steps: STEPS,
+};
+
+export const PINNED_FLAGS = [
+  'search=false',
+  'neighbors=0',
+  ...(['rank', 'iterations', 'tolerance', 'alpha', 'ridge', 'regParam'] as const).map((key) => `${key}=${PINNED[key]}`),
+].flatMap((setting) => ['--set', `model.${setting}`]);
+
+export async function timed<T>(work: () => T | Promise<T>): Promise<[seconds: number, result: T]> {
+  const started = performance.now();
+  const result = await work();
+  return [(performance.now() - started) / 1000, result];
+}
+
+export const seconds = (value: number): string => `${value.toFixed(value < 10 ? 2 : 1)} s`;
+export const times = (ratio: number): string => `${ratio.toFixed(ratio < 20 ? 1 : 0)} times`;
+
+export async function inScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = mkdtempSync(join(tmpdir(), 'tastemill-bench-'));
+  return work(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
+}
+
+export async function fitInMemory(
+  workspace: Workspace,
+  matrix: SparseRows,
+  options: AlsOptions,
+): Promise<{ factors: AlsFactors; loss: number }> {
+  const factors = {
+    users: allocateFactors(workspace, matrix.rows, widthOf(options)),
+    items: allocateFactors(workspace, matrix.columns, widthOf(options)),
+  };
+  randomiseUsers(factors.users, sequence(matrix.rows), options, 1);
+  return { factors, loss: (await fitAls(workspace, matrix, factors, options)).at(-1) ?? Number.NaN };
+}
+
+export function commandEnvironment(home: string): NodeJS.ProcessEnv {
+  return { ...process.env, TASTEMILL_HOME: home, DATABASE_URL: '', REDIS_URL: '' };
+}
+
+/** Runs the real command on an embedded database, and times it from launch to exit. */
+export async function command(
+  home: string,
+  args: string[],
+): Promise<{ seconds: number; peakBytes: number; stdout: string }> {
+  const peakFile = `${home}.peak`;
+  const hook = `import { writeFileSync } from 'node:fs'; process.on('exit', () => writeFileSync(${JSON.stringify(peakFile)}, String(process.resourceUsage().maxRSS)));`;
+  const nodeArgs = [
+    '--import',
+    `data:text/javascript,${encodeURIComponent(hook)}`,
+    packagePath('dist/cli/main.js'),
+    ...args,
+  ];
+  const [took, { status, stdout, stderr }] = await timed(() =>
+    spawnSync(process.execPath, nodeArgs, {
+      env: commandEnvironment(home),
+      cwd: tmpdir(),
+      encoding: 'utf8',
+      maxBuffer: 2 ** 29,
+    }),
+  );
+  if (status !== 0) throw new Error(`tastemill ${args.join(' ')} failed:\n${stderr}`);
+  return { seconds: took, peakBytes: 1024 * Number(readFileSync(peakFile, 'utf8')), stdout };
+}
+
+export interface TimedRun {
+  seconds: number;
+  peakBytes: number;
+  report: RunReport;
+}
+
+export async function timedRun(home: string, args: string[]): Promise<TimedRun> {
+  const { stdout, ...cost } = await command(home, ['run', ...args, '--json']);
+  return { ...cost, report: JSON.parse(stdout) };
+}

@@ -1,0 +1,129 @@
+import { rmSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { note, print, table } from '../cli/output/terminal.ts';
+import { acquireEmbeddedPostgres } from '../infra/postgres/embedded.ts';
+import { usableCpus } from '../shared/config/environment.ts';
+import { openDatabase, query } from '../shared/db/database.ts';
+import { formatBytes } from '../shared/engine/memory.ts';
+import type { SparseRows } from '../shared/engine/sparse.ts';
+import { STAGES } from '../shared/reports.ts';
+import { formatCount } from '../shared/text.ts';
+import { inScratchFolder, PINNED, PINNED_FLAGS, seconds, type TimedRun, timed, timedRun, times } from './measure.ts';
+import { makeScrobbles, writeScrobbles } from './scrobbles.ts';
+import { sideBySide } from './side-by-side.ts';
+
+interface Runs {
+  first: TimedRun;
+  next: TimedRun;
+  idle: TimedRun;
+  lookUpMs: number;
+}
+
+export async function benchSpeed(args: string[]): Promise<void> {
+  const { values } = parseArgs({
+    args,
+    options: { scale: { type: 'string', default: '1' }, 'pinned-only': { type: 'boolean' } },
+  });
+  const scale = Number(values.scale);
+  const matrix = makeScrobbles(scale);
+  const size = `${formatCount(matrix.indices.length)} synthetic rows, ${formatCount(matrix.rows)} users, ${formatCount(matrix.columns)} items`;
+  print(`${size}; ${usableCpus()} threads on ${cpus()[0].model}; Node ${process.version}`, '');
+
+  const pinned = await runsOf('pinned settings', matrix, PINNED_FLAGS);
+  const small = await runsOf('a tenth of the size', makeScrobbles(scale / 10), PINNED_FLAGS);
+  const defaults = values['pinned-only'] ? undefined : await runsOf('all defaults', matrix, []);
+  note('Fitting in memory…');
+  const { ours, peer } = await sideBySide(matrix, PINNED);
+
+  const against = (own: number, other: number | undefined): string[] => [
+    seconds(own),
+    other ? seconds(other) : '-',
+    other ? `${times(other / own)} as fast` : '',
+  ];
+  const { first, next, idle } = pinned;
+  const rows = [
+    ['Fit', ...against(ours.fit, peer?.fit)],
+    [
+      'Loss per pair',
+      ours.loss.toFixed(4),
+      peer?.loss.toFixed(4) ?? '-',
+      peer ? `${(100 * (ours.loss / peer.loss - 1)).toFixed(3)}%` : '',
+    ],
+    ['Exact top 100 for all users', ...against(ours.lists, peer?.lists)],
+    ['First run, files to SQL', ...against(first.seconds, peer && peer.fit + peer.lists)],
+    [
+      'Next run, after 1% new rows',
+      seconds(next.seconds),
+      '',
+      `${(next.seconds / first.seconds).toFixed(2)} of the first`,
+    ],
+    ['Run with nothing new', seconds(idle.seconds), '', ''],
+    ['Peak memory of Node', formatBytes(Math.max(first.peakBytes, next.peakBytes)), '', ''],
+    [
+      'Ten times the data',
+      '',
+      '',
+      `${times(first.seconds / small.first.seconds)} the time, ${times(first.peakBytes / small.first.peakBytes)} the memory`,
+    ],
+    ["One user's list by SQL, median", `${pinned.lookUpMs.toFixed(2)} ms`, '', ''],
+  ];
+  print(...table(['measure', 'Tastemill', 'implicit', ''], rows), '');
+  print(
+    peer
+      ? "implicit's lists are timed on 2,000 users and scaled up."
+      : 'Python cannot import implicit, so nothing was compared with it.',
+    '',
+  );
+  const runs = { first, next, 'first, all defaults': defaults?.first, 'next, all defaults': defaults?.next };
+  print(
+    ...table(
+      ['run', 'total', ...STAGES, 'memory', 'loss', 'ndcg@10'],
+      Object.entries(runs).flatMap(([name, run]) => (run ? [stageRow(name, run)] : [])),
+    ),
+  );
+}
+
+function stageRow(name: string, { seconds: total, peakBytes, report: { stages } }: TimedRun): string[] {
+  const quality = [stages.train?.losses.at(-1), stages.evaluate?.metrics['ndcg@10']].map(
+    (value) => value?.toFixed(4) ?? '-',
+  );
+  return [
+    name,
+    seconds(total),
+    ...STAGES.map((stage) => seconds(stages[stage]?.seconds ?? 0)),
+    formatBytes(peakBytes),
+    ...quality,
+  ];
+}
+
+function runsOf(title: string, matrix: SparseRows, flags: string[]): Promise<Runs> {
+  return inScratchFolder(async (folder) => {
+    note(`Running with ${title}…`);
+    const home = join(folder, 'home');
+    const files = writeScrobbles(folder, matrix);
+    const first = await timedRun(home, [...files.args, ...flags]);
+    files.grow();
+    const next = await timedRun(home, []);
+    // The first of these may still have to hash a file that was written a moment ago.
+    await timedRun(home, []);
+    const idle = await timedRun(home, []);
+    const lookUpMs = await timeLookUps(home, matrix.rows);
+    rmSync(home, { recursive: true });
+    return { first, next, idle, lookUpMs };
+  });
+}
+
+async function timeLookUps(home: string, users: number): Promise<number> {
+  const postgres = await acquireEmbeddedPostgres(home);
+  const db = openDatabase(postgres.url);
+  const took: number[] = [];
+  for (let i = 0; i < 501; i++) {
+    const select = "select * from tastemill.recommendations where dataset = 'default' and user_id = $1";
+    took.push((await timed(() => query(db, select, String(1_000_000 + ((i * 7919) % users)))))[0]);
+  }
+  await db.$client.end();
+  await postgres.release();
+  return 1000 * took.sort((a, b) => a - b)[250];
+}

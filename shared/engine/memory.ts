@@ -1,0 +1,50 @@
+import { totalmem } from 'node:os';
+import { InputError } from '../errors.ts';
+import { strideOf } from './factors.ts';
+import { widthOf } from './loss.ts';
+import type { DataProfile, Params } from './params.ts';
+import { WORKSPACE_BYTES } from './workspace.ts';
+
+/** Node itself, its threads, and the arrays that live outside the workspace. */
+const OVERHEAD_BYTES = 400e6;
+
+/** What this process may use: its container's limit, or else the machine's memory. */
+export function memoryLimit(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Infinity);
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes < 1e9 ? `${Math.ceil(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
+}
+
+/** What a fit in one process holds in its workspace. */
+export function trainingBytes(
+  { users, items, interactions }: DataProfile,
+  { relevance, rating, neighbors }: Params,
+): number {
+  const widths = [relevance, rating].reduce((sum, part) => sum + (part ? strideOf(widthOf(part)) : 0), 0);
+  // The matrix, its strengths and its transpose; then the factors, and a few numbers for each row.
+  return 20 * interactions + (users + items) * (4 * widths + 24) + (neighbors ? 80e6 + 8 * interactions : 0);
+}
+
+export function checkTrainingFits(profile: DataProfile, params: Params, limit = memoryLimit()): void {
+  const needed = trainingBytes(profile, params);
+  const room = Math.min(WORKSPACE_BYTES, limit - OVERHEAD_BYTES);
+  if (needed <= room) return;
+  const holder = room === WORKSPACE_BYTES ? 'one WebAssembly memory holds' : 'this process has room for';
+  throw new InputError(
+    `Training needs about ${formatBytes(needed)}, and ${holder} ${formatBytes(Math.max(0, room))}. Lower model.rank, raise clean.minItemUsers, or split the work with train.shards.`,
+  );
+}
+
+export function checkCleaningFits(rows: number, hasTimes: boolean, limit = memoryLimit()): void {
+  const needed = rows * (hasTimes ? 32 : 16) + OVERHEAD_BYTES;
+  if (rows >= 2 ** 30)
+    throw new InputError(
+      'A dataset holds up to 1,073,741,823 rows. Remove old sources, or sum the events before loading them.',
+    );
+  if (needed <= limit) return;
+  throw new InputError(
+    `Cleaning needs about ${formatBytes(needed)}, and this process may use ${formatBytes(limit)}. Give it more memory, or remove old sources.`,
+  );
+}

@@ -1,0 +1,99 @@
+import { appendFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { holdoutSplit } from '../../services/evaluator/protocol.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { heap, rowIndices } from '../../shared/engine/sparse.ts';
+import { splitInteractions } from '../../shared/engine/split.ts';
+import { validationSplit } from '../../shared/trial.ts';
+import { groupOf, plantedFile, plantedRows, write } from '../support/files.ts';
+import { interactionsOf, randomMatrix } from '../support/matrices.ts';
+import { usePipeline } from '../support/pipeline.ts';
+
+const mill = usePipeline();
+const SIZE = { users: 320, items: 160, each: 10, groups: 8 };
+const searchOf = (report) => report.stages.train.search;
+
+describe('the search', () => {
+  const dataset = mill.dataset();
+  const path = plantedFile(SIZE);
+  let first = {};
+
+  test('runs as trial jobs on the first run, keeps what is set, and reports what it chose', async () => {
+    first = await dataset.run({ sources: path, 'model.confidence': 'binary' });
+    const { trials } = searchOf(first);
+    expect(trials.length).toBeGreaterThan(10);
+    expect(new Set(trials.map((trial) => trial.settings.confidence))).toEqual(new Set(['binary']));
+    const chosen = trials.findLast(({ settings }) =>
+      Object.entries(settings).every(([key, value]) => first.settings.model[key] === value),
+    );
+    expect(chosen.metrics['ndcg@20']).toBeGreaterThan(trials[0].metrics['ndcg@20']);
+    expect(await mill.queues.queue('trial').getCompletedCount()).toBeGreaterThan(10);
+  });
+
+  test('repeats exactly', async () => {
+    const again = await mill.dataset().run({ sources: path, 'model.confidence': 'binary', 'train.threads': 1 });
+    expect(searchOf(again).trials).toEqual(searchOf(first).trials);
+  });
+
+  test('is reused until the data has doubled, or it is asked for', async () => {
+    appendFileSync(path, 'u1,i9,1\n');
+    expect(searchOf(await dataset.run())).toEqual({ runId: first.runId, trials: [] });
+    appendFileSync(
+      path,
+      `${plantedRows({ ...SIZE, users: 660 })
+        .slice(3200)
+        .join('\n')}\n`,
+    );
+    const doubled = await dataset.run();
+    expect(searchOf(doubled).runId).toBe(doubled.runId);
+    const asked = await dataset.run({}, { search: true });
+    expect(searchOf(asked).runId).toBe(asked.runId);
+  });
+});
+
+test.each(['hash', 'time'])('with a split by %s, no trial sees a pair that a run is judged on', (split) => {
+  const matrix = randomMatrix(80, 80, 0.3);
+  const data = { ...interactionsOf(matrix), times: Float64Array.from(matrix.values) };
+  const settings = settingsOf({ evaluate: { split } });
+  const judged = splitInteractions(heap, data, holdoutSplit(settings)).test;
+  const trial = splitInteractions(heap, data, validationSplit(settings));
+  expect(judged.indices.length + trial.test.indices.length + trial.train.matrix.indices.length).toBe(
+    matrix.indices.length,
+  );
+  for (let user = 0; user < 80; user++) {
+    const seen = [...rowIndices(trial.test, user), ...rowIndices(trial.train.matrix, user)];
+    expect(seen.filter((item) => rowIndices(judged, user).includes(item))).toEqual([]);
+  }
+});
+
+describe('similar items', () => {
+  const dataset = mill.dataset();
+  const similarTo = async (item) =>
+    (await dataset.export('similar')).filter((row) => row.item_id === item).map((row) => row.similar_item_id);
+
+  test('one-listener items do not crowd out well-supported ones', async () => {
+    const catalogue = [
+      ...Array.from({ length: 80 }, (_, item) => `i${item},Item ${item},group${item % 4}|music`),
+      'fresh,Fresh,group2|music',
+      'untagged,Untagged,',
+    ];
+    const noise = Array.from({ length: 30 }, (_, i) => ['u2', `rare${i}`, 9]);
+    const report = await dataset.run({
+      sources: write('plays.csv', [...plantedRows(), ...noise, ['solo', 'i2', 1], ['solo', 'i6', 1]]),
+      items: write('items.csv', ['id,name,tags', ...catalogue]),
+    });
+    const [, heard] = plantedRows().find(([user]) => user === 'u2');
+    expect((await similarTo(heard)).slice(0, 10).filter((item) => item.startsWith('rare'))).toEqual([]);
+    expect(report.stages.evaluate.byHistory.at(-1)).toMatchObject({
+      history: 'more than 5',
+      'ndcg@10': expect.any(Number),
+    });
+  });
+
+  test("an untouched item gets a list from its tags, and appears in others'", async () => {
+    expect((await similarTo('fresh')).slice(0, 10).map((item) => groupOf(item))).toEqual(Array(10).fill(2));
+    expect((await similarTo('i2')).slice(0, 25)).toContain('fresh');
+    expect(await similarTo('untagged')).toEqual([]);
+    expect((await dataset.export('similar')).filter((row) => row.item_id === row.similar_item_id)).toEqual([]);
+  });
+});
