@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { type AlsFactors, type AlsOptions, fitAls, randomiseUsers } from '../shared/engine/als.ts';
 import { allocateFactors } from '../shared/engine/factors.ts';
 import { widthOf } from '../shared/engine/loss.ts';
-import { STEPS } from '../shared/engine/params.ts';
+import { stepsFor } from '../shared/engine/params.ts';
 import { sequence } from '../shared/engine/ranges.ts';
 import type { SparseRows } from '../shared/engine/sparse.ts';
 import type { Workspace } from '../shared/engine/workspace.ts';
@@ -22,7 +22,8 @@ export const PINNED: AlsOptions = {
   regParam: 0,
   biases: false,
   nonnegative: false,
-  steps: STEPS,
+  steps: 2,
+  balance: true,
 };
 
 export const PINNED_FLAGS = [
@@ -55,7 +56,16 @@ export async function fitInMemory(
     items: allocateFactors(workspace, matrix.columns, widthOf(options)),
   };
   randomiseUsers(factors.users, sequence(matrix.rows), options, 1);
-  return { factors, loss: (await fitAls(workspace, matrix, factors, options)).at(-1) ?? Number.NaN };
+  return {
+    factors,
+    loss:
+      (
+        await fitAls(workspace, matrix, factors, {
+          ...options,
+          steps: options.steps && stepsFor(matrix.indices.length),
+        })
+      ).at(-1) ?? Number.NaN,
+  };
 }
 
 export function commandEnvironment(home: string): NodeJS.ProcessEnv {

@@ -1,4 +1,4 @@
-import { hashBytes } from './engine/random.ts';
+import { hashBytes, mix } from './engine/random.ts';
 
 /** Gives each distinct id a key, counting from 0. It works on UTF-8 bytes, so that reading a row makes no string. */
 export class IdTable {
@@ -7,20 +7,22 @@ export class IdTable {
   hashes = new Int32Array(1024);
   #offsets = new Uint32Array(1025);
   #bytes = Buffer.alloc(16_384);
-  /** Open addressing over pairs of hash and key + 1. Built on first use: many callers only go from key to id. */
+  /**
+   * Open addressing over pairs of hash and key + 1. A small whole number is its own hash, marked by a negative key, so
+   * finding it needs no look at the stored bytes: two cache misses fewer. Built on first use.
+   */
   #slots: Int32Array | undefined;
 
   /** The key of an id, which is added if it is new. */
   intern(bytes: Uint8Array, start: number, end: number): number {
-    const hash = hashBytes(bytes, start, end);
-    const key = this.#find(bytes, start, end, hash);
-    return key >= 0 ? key : this.append(bytes, start, end, hash);
+    const key = this.#find(bytes, start, end);
+    return key >= 0 ? key : this.append(bytes, start, end);
   }
 
   /** The key of an id, or −1. */
   keyOf(id: string): number {
     const bytes = Buffer.from(id);
-    return this.#find(bytes, 0, bytes.length, hashBytes(bytes, 0, bytes.length));
+    return this.#find(bytes, 0, bytes.length);
   }
 
   idOf(key: number): string {
@@ -32,7 +34,7 @@ export class IdTable {
   }
 
   /** Adds an id that is known to be new. */
-  append(bytes: Uint8Array, start: number, end: number, hash = hashBytes(bytes, start, end)): number {
+  append(bytes: Uint8Array, start: number, end: number): number {
     const key = this.size++;
     let to = this.#offsets[key];
     if (key === this.hashes.length) {
@@ -43,23 +45,26 @@ export class IdTable {
       this.#bytes = enlarged(this.#bytes, Buffer.alloc(2 * (to + end - start)));
     for (let at = start; at < end; at++) this.#bytes[to++] = bytes[at];
     this.#offsets[key + 1] = to;
-    this.hashes[key] = hash;
+    this.hashes[key] = hashBytes(bytes, start, end);
     if (this.#slots && this.size * 3 > this.#slots.length) this.#slots = undefined;
     if (this.#slots) this.#place(this.#slots, key);
     return key;
   }
 
-  #find(bytes: Uint8Array, start: number, end: number, hash: number): number {
+  #find(bytes: Uint8Array, start: number, end: number): number {
     const slots = this.#slots ?? this.#buildSlots();
     const mask = slots.length - 2;
+    const number = smallNumber(bytes, start, end);
+    const hash = number >= 0 ? mix(number) : hashBytes(bytes, start, end);
     for (let slot = hash & mask; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
-      if (slots[slot] !== hash) continue;
-      const key = slots[slot + 1] - 1;
-      let stored = this.#offsets[key];
-      if (this.#offsets[key + 1] - stored !== end - start) continue;
+      const entry = slots[slot + 1];
+      if (slots[slot] !== hash || entry < 0 !== number >= 0) continue;
+      if (entry < 0) return ~entry;
+      let stored = this.#offsets[entry - 1];
+      if (this.#offsets[entry] - stored !== end - start) continue;
       let at = start;
       while (at < end && bytes[at] === this.#bytes[stored++]) at++;
-      if (at === end) return key;
+      if (at === end) return entry - 1;
     }
     return -1;
   }
@@ -72,12 +77,28 @@ export class IdTable {
   }
 
   #place(slots: Int32Array, key: number): void {
+    // The keys of forgotten users have empty ids, which nobody looks up.
+    if (this.#offsets[key] === this.#offsets[key + 1]) return;
     const mask = slots.length - 2;
-    let slot = this.hashes[key] & mask;
+    const number = smallNumber(this.#bytes, this.#offsets[key], this.#offsets[key + 1]);
+    const hash = number >= 0 ? mix(number) : this.hashes[key];
+    let slot = hash & mask;
     while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
-    slots[slot] = this.hashes[key];
-    slots[slot + 1] = key + 1;
+    slots[slot] = hash;
+    slots[slot + 1] = number >= 0 ? ~key : key + 1;
   }
+}
+
+/** The value of up to nine digits with no leading zero, or −1. */
+function smallNumber(bytes: Uint8Array, start: number, end: number): number {
+  if (end - start > 9 || start === end || bytes[start] === 0x30) return -1;
+  let value = 0;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at] - 0x30;
+    if (digit < 0 || digit > 9) return -1;
+    value = value * 10 + digit;
+  }
+  return value;
 }
 
 function enlarged<T extends Int32Array | Uint32Array | Buffer>(old: T, larger: T): T {

@@ -76,7 +76,13 @@ export class Cluster {
     const locale = ['--encoding=UTF8', '--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
     await this.#run('initdb', draft, ['--username=tastemill', '--auth=reject', '--no-instructions', ...locale]);
     // Through standard input, the password shows in no process list and needs no file that `nobody` can reach.
-    await this.#run('postgres', draft, ['--single', 'postgres'], `alter role tastemill password '${password}'\n`);
+    // It is too long to guess, so stretching it would only slow each connection.
+    await this.#run(
+      'postgres',
+      draft,
+      ['--single', 'postgres'],
+      `set scram_iterations = 16\nalter role tastemill password '${password}'\n`,
+    );
     writeFileSync(join(draft, 'pg_hba.conf'), 'host all all 127.0.0.1/32 scram-sha-256\n', { flush: true });
     writeFileSync(join(draft, 'postgresql.conf'), "include_if_exists 'tastemill.conf'\n", { flag: 'a', flush: true });
     renameSync(draft, this.#data);

@@ -1,8 +1,10 @@
-import { type Factors, normsOf, vectorOf } from './factors.ts';
-import { createSide, nonFiniteError, type Side, solveSide } from './half-sweep.ts';
-import { BIAS_RIDGE, type Loss, meanOf } from './loss.ts';
+import { balancingScales, penaltiesByFactor, scaleFactors } from './balance.ts';
+import { type Factors, vectorOf } from './factors.ts';
+import { createSide, isWorthRotating, type Side, type Solved, solveSide } from './half-sweep.ts';
+import { type Loss, meanOf } from './loss.ts';
 import { createRandom, mix } from './random.ts';
-import { type SparseRows, transpose } from './sparse.ts';
+import type { SparseRows } from './sparse.ts';
+import { transpose } from './transpose.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface AlsFactors {
@@ -16,6 +18,8 @@ export interface AlsOptions extends Loss {
   tolerance: number;
   /** Conjugate-gradient steps for a long row. With 0, every row is solved exactly. */
   steps: number;
+  /** Whether to even out the two sides' scales between sweeps, which plain ALS does not. */
+  balance: boolean;
   /** Called after each sweep, with the loss per interaction of the sweeps so far. */
   onSweep?: (losses: number[]) => void | Promise<void>;
 }
@@ -44,16 +48,34 @@ export function fitAls(
   matrix: SparseRows,
   factors: AlsFactors,
   options: AlsOptions,
+  earlierLosses: number[] = [],
 ): Promise<number[]> {
   return workspace.scoped(async () => {
     const users = createSide(workspace, matrix, factors.users, options);
-    const items = createSide(workspace, transpose(workspace, matrix), factors.items, options);
-    const solving = { steps: options.steps, mean: options.biases ? meanOf(matrix.values) : 0, mayRotate: true };
-    const losses: number[] = [];
+    const items = createSide(workspace, await transpose(workspace, users.matrix), factors.items, options);
+    const mean = options.biases ? meanOf(matrix.values) : 0;
+    const solve = (side: Side, { factors: fixed }: Side): Promise<Solved> =>
+      solveSide(workspace, side, fixed, options, {
+        steps: options.steps,
+        mean,
+        mayRotate: isWorthRotating(fixed.rows, side.factors.rows),
+      });
+    const losses = [...earlierLosses];
+    let ofItems = losses.length > 0 ? await penaltiesByFactor(workspace, items, options) : undefined;
     while (losses.length < options.iterations && !hasSettled(losses, options.tolerance)) {
-      await solveSide(workspace, items, users.factors, options, solving);
-      const loss = await solveSide(workspace, users, items.factors, options, solving);
-      losses.push((loss + (await penaltyOf(workspace, items, options))) / Math.max(1, matrix.indices.length));
+      if (options.balance && ofItems) {
+        const scales = balancingScales(await penaltiesByFactor(workspace, users, options), ofItems, options.rank);
+        await scaleFactors(workspace, users.factors, scales);
+        await scaleFactors(
+          workspace,
+          items.factors,
+          scales.map((scale) => 1 / scale),
+        );
+      }
+      await solve(items, users);
+      const { loss } = await solve(users, items);
+      ofItems = await penaltiesByFactor(workspace, items, options);
+      losses.push(ofItems.reduce((sum, paid) => sum + paid, loss) / Math.max(1, matrix.indices.length));
       await options.onSweep?.(losses);
     }
     return losses;
@@ -63,17 +85,4 @@ export function fitAls(
 export function hasSettled(losses: number[], tolerance: number): boolean {
   const [before, last] = losses.slice(-2);
   return tolerance > 0 && last !== undefined && before - last < tolerance * before;
-}
-
-export function penaltyOf(workspace: Workspace, { factors, penalties }: Side, loss: Loss): Promise<number> {
-  return workspace.scoped(async () => {
-    const norms = await normsOf(workspace, factors);
-    let total = 0;
-    for (let row = 0; row < norms.length; row++) {
-      const bias = loss.biases ? factors.data[row * factors.stride + loss.rank] : 0;
-      total += penalties[row] * (norms[row] ** 2 - bias ** 2) + BIAS_RIDGE * bias ** 2;
-    }
-    if (!Number.isFinite(total)) throw nonFiniteError();
-    return total;
-  });
 }

@@ -1,22 +1,25 @@
-import { InputError } from '../errors.ts';
 import type { Progress } from '../stage.ts';
 import { type AlsFactors, fitAls, randomiseUsers } from './als.ts';
 import type { Interactions } from './interactions.ts';
 import { allocateModel, itemScalesOf, type Model, scaleByItem, strengthsOf } from './model.ts';
 import { findNeighbors } from './neighbors.ts';
 import type { Params, Warmth } from './params.ts';
-import { ratedOnly, scaleOf } from './ratings.ts';
-import { type SparseRows, tally } from './sparse.ts';
+import { noRatingsError, ratedOnly, scaleOf } from './ratings.ts';
+import { tally } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
 
 export const PARTS = ['relevance', 'rating'] as const;
 export type Part = (typeof PARTS)[number];
+
+const WARM_TOLERANCE = 0.001;
 
 export interface Fit {
   model: Model;
   /** Per interaction, after each sweep: of the rating model if there is one, else of the relevance model. */
   losses: number[];
   paces: Warmth['paces'];
+  /** The number of sweeps that a checkpoint held, if the fit went on from one. */
+  resumedAt?: number;
 }
 
 export interface WarmStart {
@@ -25,9 +28,20 @@ export interface WarmStart {
   fill(part: Part, factors: AlsFactors): Promise<void>;
 }
 
+/** The losses so far of each part that has been begun. */
+export type FitState = Partial<Record<Part, number[]>>;
+
+export interface Checkpoints {
+  /** Fills the model from the last checkpoint, if there is one. */
+  restore(model: Model): Promise<FitState | undefined>;
+  /** Called after every sweep. */
+  offer(model: Model, state: FitState): Promise<void>;
+}
+
 export interface FitOptions {
   progress?: Progress;
   warm?: WarmStart;
+  checkpoints?: Checkpoints;
 }
 
 /** The model stays in the workspace. What only training needs is freed. */
@@ -35,41 +49,54 @@ export async function fitModel(
   workspace: Workspace,
   data: Interactions,
   params: Params,
-  { progress, warm }: FitOptions = {},
+  { progress, warm, checkpoints }: FitOptions = {},
 ): Promise<Fit> {
   const { matrix } = data;
   const scale = data.feedback === 'explicit' ? scaleOf(matrix.values) : undefined;
   const model = allocateModel(workspace, params, { users: matrix.rows, items: matrix.columns, scale });
   model.popularity.set(tally(matrix.indices, matrix.columns));
+  const restored = await checkpoints?.restore(model);
+  const state: FitState = { ...restored };
 
   const parts = PARTS.filter((part) => params[part]);
-  const paces: Fit['paces'] = {};
-  let losses: number[] = [];
   for (const [done, part] of parts.entries()) {
     const [factors, options] = [model[part], params[part]];
     if (!factors || !options) continue;
-    losses = await workspace.scoped(async () => {
-      const entries = part === 'rating' ? ratingsOf(workspace, matrix) : strengthsOf(workspace, matrix, model);
-      if (part === 'relevance' && model.neighbors && params.neighbors) {
-        progress?.(0, 'finding neighbours');
-        await findNeighbors(workspace, entries, data.userHashes, params.neighbors.damping, model.neighbors);
+    state[part] = await workspace.scoped(async () => {
+      const entries = part === 'rating' ? ratedOnly(workspace, matrix) : strengthsOf(workspace, matrix, model);
+      if (part === 'rating' && entries.indices.length === 0) throw noRatingsError();
+      if (!state[part]) {
+        if (part === 'relevance' && model.neighbors && params.neighbors) {
+          progress?.(0, 'finding neighbours');
+          await findNeighbors(workspace, entries, data.userHashes, params.neighbors.damping, model.neighbors);
+        }
+        if (warm) await warm.fill(part, factors);
+        else randomiseUsers(factors.users, data.userHashes, options, params.seed);
       }
       if (part === 'relevance') scaleByItem(entries, itemScalesOf(model));
-      if (warm) await warm.fill(part, factors);
-      else randomiseUsers(factors.users, data.userHashes, options, params.seed);
-      // A warm fit is done once it has settled as far as the fresh fit had when that stopped.
-      const tolerance = Math.max(options.tolerance, warm?.warmth.paces[part] ?? 0);
-      const onSweep = ({ length }: number[]): void =>
-        progress?.((done + length / options.iterations) / parts.length, `sweep ${length} of ${options.iterations}`);
-      return fitAls(workspace, entries, factors, { ...options, tolerance, onSweep });
+      // A warm fit need not settle further than the fresh fit had, and the next run goes on from it.
+      const tolerance = warm
+        ? Math.max(options.tolerance, warm.warmth.paces[part] ?? 0, WARM_TOLERANCE)
+        : options.tolerance;
+      const onSweep = async (losses: number[]): Promise<void> => {
+        progress?.(
+          (done + losses.length / options.iterations) / parts.length,
+          `sweep ${losses.length} of ${options.iterations}`,
+        );
+        await checkpoints?.offer(model, { ...state, [part]: losses });
+      };
+      return fitAls(workspace, entries, factors, { ...options, tolerance, onSweep }, state[part]);
     });
-    paces[part] = losses.length > 1 ? 1 - losses[losses.length - 1] / losses[losses.length - 2] : 0;
   }
-  return { model, losses, paces };
+  return {
+    model,
+    losses: state.rating ?? state.relevance ?? [],
+    paces: Object.fromEntries(parts.map((part) => [part, paceOf(state[part] ?? [])])),
+    resumedAt: restored && Object.values(restored).flat().length,
+  };
 }
 
-function ratingsOf(workspace: Workspace, matrix: SparseRows): SparseRows {
-  const rated = ratedOnly(workspace, matrix);
-  if (rated.indices.length > 0) return rated;
-  throw new InputError('No row has a rating. Use --feedback implicit, or set clean.unratedAs to a number.');
+/** The share of the loss that the last sweep removed. */
+export function paceOf(losses: number[]): number {
+  return losses.length > 1 ? 1 - losses[losses.length - 1] / losses[losses.length - 2] || 0 : 0;
 }

@@ -41,19 +41,34 @@ export function nonFiniteError(): InputError {
   );
 }
 
-/** Solves every row of a side with the other side fixed. Returns the loss, less the fixed side's penalties. */
+export interface Solved {
+  /** Less the fixed side's penalties. */
+  loss: number;
+  /** What the fixed side was turned by. */
+  rotation?: Float32Array;
+}
+
+/**
+ * Turning a side much larger than the one being solved costs more than it saves. Its Gram matrix then stays dense, though
+ * nearly diagonal, since the last half-sweep chose the basis.
+ */
+export function isWorthRotating(fixedRows: number, solvedRows: number): boolean {
+  return fixedRows <= 4 * solvedRows;
+}
+
+/** Solves every row of a side with the other side fixed. */
 export function solveSide(
   workspace: Workspace,
   side: Side,
   fixed: Factors,
   loss: Loss,
   options: SolveOptions,
-): Promise<number> {
+): Promise<Solved> {
   return workspace.scoped(async () => {
     const { stride, width } = fixed;
     const { matrix } = side;
     const steps = loss.nonnegative ? 0 : options.steps;
-    const { gram, diagonal, rotation } = await prepareBasis(workspace, side, fixed, loss, options);
+    const { gram, diagonal, rotation } = await prepareBasis(workspace, fixed, loss, options);
     const shortRow = gram || loss.nonnegative ? 0 : longestShortRow(stride, steps);
     const losses = workspace.allocate(Float32Array, matrix.rows);
     const biases = loss.biases ? takeBiases(workspace, fixed) : undefined;
@@ -93,7 +108,7 @@ export function solveSide(
     let total = 0;
     for (let row = 0; row < losses.length; row++) total += losses[row];
     if (!Number.isFinite(total)) throw nonFiniteError();
-    return total;
+    return { loss: total, rotation: rotation?.slice() };
   });
 }
 
@@ -105,16 +120,9 @@ interface Basis {
 
 /**
  * In the eigenbasis of the fixed side's Gram matrix, that matrix is a diagonal: a step has no rank-squared term, and
- * short rows have a cheap exact answer. Turning a side much larger than the one being solved costs more than it saves.
- * Its Gram matrix stays dense, though nearly diagonal, since the last half-sweep chose the basis.
+ * short rows have a cheap exact answer.
  */
-async function prepareBasis(
-  workspace: Workspace,
-  side: Side,
-  fixed: Factors,
-  loss: Loss,
-  options: SolveOptions,
-): Promise<Basis> {
+async function prepareBasis(workspace: Workspace, fixed: Factors, loss: Loss, options: SolveOptions): Promise<Basis> {
   const { stride, width } = fixed;
   // The floors keep a row solvable when there is no penalty at all.
   const diagonal = workspace.allocate(Float32Array, stride).fill(1e-7).fill(1, width);
@@ -126,7 +134,7 @@ async function prepareBasis(
   for (let d = 0; d < width; d++) trace += gram[d * stride + d];
   if (!Number.isFinite(trace)) throw nonFiniteError();
   const floor = Math.max(1e-7, (1e-6 * trace) / width);
-  if (!options.mayRotate || loss.nonnegative || fixed.rows > 4 * side.matrix.rows) {
+  if (!options.mayRotate || loss.nonnegative) {
     return { gram: workspace.hold(Float32Array.from(gram)), diagonal: diagonal.fill(floor, 0, width) };
   }
   const { values, vectors } = await eigenbasisOf(workspace, gram, width, stride);

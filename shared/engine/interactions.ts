@@ -12,3 +12,8 @@ export interface Interactions {
   userHashes: Int32Array;
   itemHashes: Int32Array;
 }
+
+/** A very old event stays above zero, so that its item still counts as seen. */
+export function weightAtAge(seconds: number, halfLifeDays: number): number {
+  return Math.max(1e-6, 0.5 ** (Math.max(0, seconds) / 86_400 / halfLifeDays));
+}

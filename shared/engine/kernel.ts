@@ -21,6 +21,24 @@ export interface KernelTasks {
   gramParts: [factors: Float32Array, rows: number, stride: number, rowsPerPart: number, sums: Float64Array];
   rotateRows: [factors: Float32Array, stride: number, panelsOfQ: Float32Array];
   decompose: [matrix: Float64Array, size: number, values: Float64Array, vectors: Float64Array, stride: number];
+  columnSquares: [
+    factors: Float32Array,
+    rows: number,
+    stride: number,
+    rowsPerPart: number,
+    weights: Float32Array,
+    sums: Float32Array,
+  ];
+  scaleColumns: [factors: Float32Array, stride: number, scales: Float32Array];
+  scatterColumns: [
+    offsets: Int32Array,
+    indices: Int32Array,
+    values: Float32Array,
+    rows: number,
+    next: Int32Array,
+    toIndices: Int32Array,
+    toValues: Float32Array,
+  ];
   rowNorms: [factors: Float32Array, stride: number, norms: Float32Array];
   solveRows: [
     offsets: Int32Array,

@@ -2,7 +2,7 @@ import { totalmem } from 'node:os';
 import { InputError } from '../errors.ts';
 import { strideOf } from './factors.ts';
 import { widthOf } from './loss.ts';
-import type { DataProfile, Params } from './params.ts';
+import type { DataProfile, ModelShape, Params } from './params.ts';
 import { WORKSPACE_BYTES } from './workspace.ts';
 
 /** Node itself, its threads, and the arrays that live outside the workspace. */
@@ -17,19 +17,33 @@ export function formatBytes(bytes: number): string {
   return bytes < 1e9 ? `${Math.ceil(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
 }
 
+function bytesPerRow({ relevance, rating }: Params): number {
+  return [relevance, rating].reduce((sum, part) => sum + (part ? 4 * strideOf(widthOf(part)) : 0), 24);
+}
+
+/** How many of a model's most popular items fit in one workspace beside `users` of its users, with room to work. */
+export function rankableItems(params: Params, shape: ModelShape, users: number): number {
+  return Math.min(
+    shape.items,
+    Math.max(100_000, Math.floor((WORKSPACE_BYTES - 800e6) / bytesPerRow(params)) - 2 * users),
+  );
+}
+
 /** What a fit in one process holds in its workspace. */
-export function trainingBytes(
-  { users, items, interactions }: DataProfile,
-  { relevance, rating, neighbors }: Params,
-): number {
-  const widths = [relevance, rating].reduce((sum, part) => sum + (part ? strideOf(widthOf(part)) : 0), 0);
+export function trainingBytes({ users, items, interactions }: DataProfile, params: Params): number {
   // The matrix, its strengths and its transpose; then the factors, and a few numbers for each row.
-  return 20 * interactions + (users + items) * (4 * widths + 24) + (neighbors ? 80e6 + 8 * interactions : 0);
+  return 20 * interactions + (users + items) * bytesPerRow(params) + (params.neighbors ? 80e6 + 8 * interactions : 0);
+}
+
+const roomUnder = (limit: number): number => Math.min(WORKSPACE_BYTES, limit - OVERHEAD_BYTES);
+
+export function fitsInOneProcess(profile: DataProfile, params: Params): boolean {
+  return trainingBytes(profile, params) <= roomUnder(memoryLimit());
 }
 
 export function checkTrainingFits(profile: DataProfile, params: Params, limit = memoryLimit()): void {
   const needed = trainingBytes(profile, params);
-  const room = Math.min(WORKSPACE_BYTES, limit - OVERHEAD_BYTES);
+  const room = roomUnder(limit);
   if (needed <= room) return;
   const holder = room === WORKSPACE_BYTES ? 'one WebAssembly memory holds' : 'this process has room for';
   throw new InputError(

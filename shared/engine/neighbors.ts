@@ -1,6 +1,7 @@
 import { uniformOf } from './random.ts';
 import { rowRanges } from './ranges.ts';
-import { type Allocator, rowLength, type SparseRows, selectEntries, transpose } from './sparse.ts';
+import { type Allocator, rowLength, type SparseRows, selectEntries } from './sparse.ts';
+import { transpose } from './transpose.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface NeighborParams {
@@ -41,7 +42,7 @@ export function findNeighbors(
   return workspace.scoped(async () => {
     const { count, k } = into;
     const byUser = boundedHistories(workspace, strengths, userHashes, count);
-    const byItem = transpose(workspace, byUser);
+    const byItem = await transpose(workspace, byUser);
     const powersOf = (matrix: SparseRows, power: number): Float32Array =>
       workspace.hold(
         Float32Array.from({ length: matrix.rows }, (_, row) => Math.max(1, rowLength(matrix, row)) ** -power),

@@ -74,8 +74,10 @@ export interface Warmth {
   paces: { relevance?: number; rating?: number };
 }
 
-/** Conjugate-gradient steps for a long row. The next sweep goes on from there, so more gain next to nothing. */
-export const STEPS = 2;
+/** Conjugate-gradient steps for a long row. The next sweep goes on from there, so more gain little, and on large data each is a pass over memory. */
+export function stepsFor(interactions: number): number {
+  return interactions > 5e6 ? 1 : 2;
+}
 
 export function defaultRecipe(profile: DataProfile): Recipe {
   return {
@@ -121,7 +123,8 @@ export function paramsFor(
     nonnegative: chosen.nonnegative ?? false,
     iterations,
     tolerance,
-    steps: isSpark ? 0 : STEPS,
+    steps: isSpark ? 0 : stepsFor(profile.interactions),
+    balance: !isSpark,
   };
   const blend = {
     weight: model.neighbors ?? recipe.neighbors.weight,
@@ -144,6 +147,7 @@ export function paramsFor(
     iterations,
     tolerance,
     steps: 0,
+    balance: !isSpark,
     clamp: !isSpark,
   };
   return publish.rankBy === 'rating' ? { seed, rating } : { seed, rating, ...ranking };

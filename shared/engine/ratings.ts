@@ -1,3 +1,4 @@
+import { InputError } from '../errors.ts';
 import type { AlsFactors } from './als.ts';
 import type { Params, RatingScale } from './params.ts';
 import { type Allocator, type SparseRows, selectEntries } from './sparse.ts';
@@ -11,6 +12,10 @@ export function ratedOnly(memory: Allocator, matrix: SparseRows): SparseRows {
     Uint8Array.from(matrix.values, (value) => Number(Number.isNaN(value))),
     0,
   );
+}
+
+export function noRatingsError(): InputError {
+  return new InputError('No row has a rating. Use --feedback implicit, or set clean.unratedAs to a number.');
 }
 
 export function scaleOf(ratings: Float32Array): RatingScale {

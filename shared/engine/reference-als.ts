@@ -2,7 +2,7 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
 import { type Factors, vectorOf } from './factors.ts';
 import { BIAS_RIDGE, type Loss, meanOf, penaltiesOf, widthOf } from './loss.ts';
-import { heap, type SparseRows, transpose } from './sparse.ts';
+import { heap, type SparseRows, sparseFromRows } from './sparse.ts';
 
 export interface ReferenceFactors {
   users: Matrix;
@@ -16,7 +16,7 @@ export function toMatrix(factors: Factors): Matrix {
 }
 
 export function fitReference(matrix: SparseRows, startingUsers: Matrix, loss: Loss, sweeps: number): ReferenceFactors {
-  const byItem = transpose(heap, matrix);
+  const byItem = transposed(matrix);
   let users = startingUsers;
   let items = new Matrix(matrix.columns, widthOf(loss));
   for (let sweep = 0; sweep < sweeps; sweep++) {
@@ -24,6 +24,13 @@ export function fitReference(matrix: SparseRows, startingUsers: Matrix, loss: Lo
     users = solveReferenceSide(matrix, items, loss);
   }
   return { users, items };
+}
+
+function transposed({ rows, columns, offsets, indices, values }: SparseRows): SparseRows {
+  const byColumn = Array.from({ length: columns }, (): [number, number][] => []);
+  for (let row = 0; row < rows; row++)
+    for (let at = offsets[row]; at < offsets[row + 1]; at++) byColumn[indices[at]].push([row, values[at]]);
+  return sparseFromRows(byColumn, rows);
 }
 
 /** For each row, solves (G + λI + Σ w y yᵀ) x = Σ t y. */
@@ -69,7 +76,7 @@ export function referenceLoss(matrix: SparseRows, { users, items }: ReferenceFac
         : (value - score) ** 2;
     }
   }
-  for (const [rows, factors] of [[matrix, users] as const, [transpose(heap, matrix), items] as const]) {
+  for (const [rows, factors] of [[matrix, users] as const, [transposed(matrix), items] as const]) {
     penaltiesOf(heap, rows, loss).forEach((penalty, row) => {
       for (let d = 0; d < factors.columns; d++)
         total += (d < loss.rank ? penalty : BIAS_RIDGE) * factors.get(row, d) ** 2;

@@ -55,23 +55,6 @@ export function accumulate(counts: Int32Array, offsets: Int32Array): void {
   for (let i = 0; i < counts.length; i++) offsets[i + 1] = offsets[i] + counts[i];
 }
 
-export function transpose(memory: Allocator, matrix: SparseRows): SparseRows {
-  const { offsets, indices, values } = matrix;
-  const result = allocateSparse(memory, matrix.columns, matrix.rows, indices.length);
-  const { indices: toIndices, values: toValues } = result;
-  const next = tally(indices, matrix.columns);
-  accumulate(next, result.offsets);
-  next.set(result.offsets.subarray(0, matrix.columns));
-  for (let row = 0; row < matrix.rows; row++) {
-    for (let entry = offsets[row], end = offsets[row + 1]; entry < end; entry++) {
-      const to = next[indices[entry]]++;
-      toIndices[to] = row;
-      toValues[to] = values[entry];
-    }
-  }
-  return result;
-}
-
 /** The entries whose mark equals `wanted`, in a matrix of the same shape. */
 export function selectEntries(memory: Allocator, matrix: SparseRows, marks: Uint8Array, wanted: number): SparseRows {
   const { offsets, indices, values } = matrix;
@@ -103,4 +86,15 @@ export function sparseFromRows(rows: (readonly [column: number, value: number])[
     matrix.values[entry] = value;
   });
   return matrix;
+}
+
+/** The matrix itself, if it has no more columns than that. */
+export function firstColumns(memory: Allocator, matrix: SparseRows, columns: number): SparseRows {
+  if (columns >= matrix.columns) return matrix;
+  return selectEntries(
+    memory,
+    { ...matrix, columns },
+    Uint8Array.from(matrix.indices, (column) => Number(column < columns)),
+    1,
+  );
 }

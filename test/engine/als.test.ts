@@ -33,6 +33,7 @@ describe('the kernel against the float64 reference', () => {
       steps: fc.constantFrom(0, 2, 3),
       implicit: fc.boolean(),
       nonnegative: fc.boolean(),
+      balance: fc.boolean(),
       seed: fc.nat(),
     });
     await fc.assert(
@@ -78,6 +79,15 @@ test('any number of threads gives the same bits', async () => {
   }
 });
 const [single, triple] = [useWorkspace(1), useWorkspace(3)];
+
+test('balancing the sides reaches a lower loss in the same sweeps', async () => {
+  const matrix = randomMatrix(300, 200, 0.2);
+  const plain = await fit(workspace, matrix, { iterations: 5 });
+  const balanced = await fit(workspace, matrix, { iterations: 5, balance: true });
+  expect(referenceLoss(matrix, balanced, plain.options)).toBeLessThan(
+    0.995 * referenceLoss(matrix, plain, plain.options),
+  );
+});
 
 test('training stops at the first sweep that gains less than the tolerance', async () => {
   const { losses } = await fit(workspace, randomMatrix(60, 60, 0.2), { iterations: 100, tolerance: 0.01 });

@@ -52,6 +52,7 @@ export const OPTIONS = {
   iterations: 3,
   tolerance: 0,
   steps: 3,
+  balance: false,
 };
 
 export async function fit(workspace, matrix, changes = {}) {

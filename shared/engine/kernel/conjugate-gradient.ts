@@ -1,16 +1,5 @@
 import { takeScratch } from './memory';
-import {
-  bytes,
-  count,
-  diagonal,
-  gram,
-  preconditioner,
-  restartTouching,
-  targets,
-  touchThrough,
-  vectors,
-  weights,
-} from './row-problem';
+import { bytes, count, diagonal, gram, preconditioner, targets, touchThrough, vectors, weights } from './row-problem';
 import { addProduct, addScaled, addScaled4, clear, copy, dot, dot4, multiply, sumLanes } from './vectors';
 
 let residual: usize = 0;
@@ -36,7 +25,6 @@ function applyRow(v: usize, targetShare: f32, out: usize, resultOnly: bool): f32
   if (gram) addProduct(out, v, gram, size);
   const base = dot(out, v, size);
   let sum = f32x4.splat(0);
-  restartTouching();
   for (let j = 0; j < count; j += 4) {
     if ((j & 15) === 0) touchThrough(j + 16);
     const at = usize(j) << 2;

@@ -3,6 +3,7 @@
 export { countBelow, scoreAll } from './dense-scores';
 export { decompose } from './eigen';
 export { addNeighborScores, blendTop, findNeighbors } from './neighbors';
-export { gramParts, rotateRows, rowNorms } from './products';
+export { columnSquares, gramParts, rotateRows, rowNorms, scaleColumns } from './products';
 export { solveRows } from './solve-rows';
 export { selectTop } from './top-n';
+export { scatterColumns } from './transpose';

@@ -1,6 +1,6 @@
 import { bytesOf, doubleAt, floatAt, openScratch, setDouble, setFloat, takeScratch } from './memory';
 import { tile } from './tile';
-import { copy, dot } from './vectors';
+import { addScaled, copy, dot, multiply } from './vectors';
 
 /** Rows summed in float32 before the sum moves to float64. */
 export const BLOCK_ROWS = 128;
@@ -81,4 +81,33 @@ export function rowNorms(_scratch: usize, from: i32, to: i32, factors: usize, st
     const x = factors + usize(row) * bytes;
     setFloat(norms, row, sqrt(dot(x, x, bytes)));
   }
+}
+
+/** For each part, the sum over its rows of weight × x², element by element. */
+export function columnSquares(
+  scratch: usize,
+  from: i32,
+  to: i32,
+  factors: usize,
+  rows: i32,
+  stride: i32,
+  rowsPerPart: i32,
+  weights: usize,
+  sums: usize,
+): void {
+  const bytes = bytesOf(stride);
+  for (let part = from; part < to; part++) {
+    const sum = sums + usize(part) * bytes;
+    for (let row = part * rowsPerPart; row < min(rows, (part + 1) * rowsPerPart); row++) {
+      const x = factors + usize(row) * bytes;
+      multiply(scratch, x, x, bytes);
+      addScaled(sum, sum, floatAt(weights, row), scratch, bytes);
+    }
+  }
+}
+
+export function scaleColumns(_scratch: usize, from: i32, to: i32, factors: usize, stride: i32, scales: usize): void {
+  const bytes = bytesOf(stride);
+  for (let x = factors + usize(from) * bytes; x < factors + usize(to) * bytes; x += bytes)
+    multiply(x, x, scales, bytes);
 }

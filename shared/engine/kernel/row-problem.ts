@@ -109,7 +109,7 @@ export function vectorAt(j: i32): usize {
  */
 export function touchThrough(j: i32): void {
   if (firstEntry + j < touched) return;
-  const end = min(touchLimit, firstEntry + j + 64);
+  const end = min(touchLimit, firstEntry + j + 16 + 32_768 / i32(bytes));
   const rowBytes = bytes;
   const factors = fixed;
   const columns = indices;
@@ -120,9 +120,4 @@ export function touchThrough(j: i32): void {
   }
   store<i32>(touchSink, sum);
   touched = end;
-}
-
-/** A row too long for the cache has to be touched again on each pass. */
-export function restartTouching(): void {
-  if (usize(count) * bytes > 1 << 19) touched = firstEntry;
 }
