@@ -4,6 +4,12 @@ export class InputError extends Error {}
 /** A command or a setting was written wrongly. */
 export class UsageError extends InputError {}
 
+/** What was asked for does not exist. */
+export class NotFoundError extends InputError {}
+
+/** Something that is needed is down or busy, and the same request may work later. */
+export class UnavailableError extends InputError {}
+
 /** The innermost cause's message: wrappers, such as Drizzle's, repeat a query and its parameters instead. */
 export function messageOf(error: unknown): string {
   const cause = rootCause(error);

@@ -50,6 +50,8 @@ export interface RuleReport {
   rows: number;
   summary: string;
   examples: string[];
+  /** What the rule took from the data: the largest believable value, or the newest time. */
+  threshold?: number;
 }
 
 export interface CleanReport extends Noticed {
@@ -66,6 +68,8 @@ export interface TrainReport extends Noticed {
   sweeps: number;
   /** Whether it started from the live model's factors. */
   warm: boolean;
+  /** The sweeps that a checkpoint held, if a retried job went on from one. */
+  resumedAt?: number;
   /** The loss per interaction after each sweep. */
   losses: number[];
   /** The run whose search chose the settings. Its trials are listed if that is this run. */

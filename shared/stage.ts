@@ -22,6 +22,8 @@ export interface StageContext<Name extends StageName> {
   threads: number;
   progress: Progress;
   runTasks: RunTasks;
+  /** Stores work in progress, unless another attempt has taken over. */
+  checkpoint(store: (tx: Transaction) => Promise<void>): Promise<void>;
   /**
    * Stores the stage's results and marks it done, in one transaction, which fails if another attempt has taken over.
    * That is what makes running a stage twice the same as running it once.

@@ -1,12 +1,22 @@
 // A task is a piece of a stage or of `tune` that is a BullMQ job of its own, so that any worker can take it. Its input and
 // its output are a row in Postgres, and its job carries the row's id.
+
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Settings } from './config/settings.ts';
 import type { Database, Transaction } from './db/database.ts';
 import { createTasks, findTasks, type TaskOwner } from './db/tasks.ts';
+import { InputError } from './errors.ts';
+import type { ShardResult, ShardTask } from './shard.ts';
 import type { Trial, TrialResult } from './trial.ts';
 
 export interface TaskKinds {
   trial: { input: Trial; output: TrialResult };
+  shard: { input: ShardTask; output: ShardResult };
+  /** The lists of a range of users or, with none, of the items. */
+  lists: {
+    input: { modelId: number; settings: Settings['publish']; users?: [from: number, to: number] };
+    output: { similarItems: number };
+  };
 }
 
 export type TaskKind = keyof TaskKinds;
@@ -32,22 +42,27 @@ export type RunTasks = <Kind extends TaskKind>(
   onProgress?: (done: number) => void,
 ) => Promise<TaskOutcome<Kind>[]>;
 
+/** For tasks that must all succeed. Each has been retried already, so a failure here is final. */
+export function outputsOf<Kind extends TaskKind>(outcomes: TaskOutcome<Kind>[]): TaskOutput<Kind>[] {
+  return outcomes.map(({ output, error }) => {
+    if (output === undefined) throw new InputError(error);
+    return output;
+  });
+}
+
 /** Jobs are queued again this often, in case the queue has lost them. One that it still has is not added twice. */
 const REQUEUE_MS = 3000;
 
-export function taskRunner(
-  db: Database,
-  owner: TaskOwner,
-  enqueue: (kind: TaskKind, ids: number[]) => void,
-  signal?: AbortSignal,
-): RunTasks {
+export type Enqueue = (kind: TaskKind, ids: number[], isRepeat: boolean) => void;
+
+export function taskRunner(db: Database, owner: TaskOwner, enqueue: Enqueue, signal?: AbortSignal): RunTasks {
   return async <Kind extends TaskKind>(kind: Kind, inputs: TaskInput<Kind>[], onProgress?: (done: number) => void) => {
     const ids = await createTasks(db, owner, kind, inputs);
     const outcomes = new Map<number, TaskOutcome<Kind>>();
     const started = Date.now();
     for (let queuedAt = 0, open = ids; open.length > 0; ) {
       if (Date.now() - queuedAt > REQUEUE_MS) {
-        enqueue(kind, open);
+        enqueue(kind, open, queuedAt > 0);
         queuedAt = Date.now();
       }
       await sleep(Math.min(100, 10 + (Date.now() - started) / 50), undefined, { signal });

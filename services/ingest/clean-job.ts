@@ -25,22 +25,23 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
       ({ role, rowsRead }) => role === 'interactions' && rowsRead > 0,
     );
     const feedback = run.config.feedback ?? suggestedFeedback(sources);
-    const fingerprint = fingerprintOf((await getDataset(tx, datasetId)).dataVersion, feedback, settings.clean);
+    const { dataVersion } = await getDataset(tx, datasetId);
+    const fingerprint = fingerprintOf(dataVersion, feedback, settings.clean);
     const [same] = await tx
       .select()
       .from(snapshots)
       .where(and(eq(snapshots.datasetId, datasetId), eq(snapshots.fingerprint, fingerprint)));
     if (same) return { same };
     const context = await loadRuleContext(tx, datasetId, settings.clean, feedback);
-    const rows = await loadRawRows(tx, datasetId, (share) => progress(0.2 + 0.3 * share, 'loading rows'));
-    return { sources, fingerprint, context, rows };
+    const rows = await loadRawRows(tx, context, datasetId, (share) => progress(0.2 + 0.3 * share, 'loading rows'));
+    return { sources, dataVersion, fingerprint, context, rows };
   });
   const { same } = loaded;
   if (same) return commit(async () => ({ report: same.report, changes: { snapshotId: same.id } }));
 
-  const { sources, fingerprint, context, rows } = loaded;
+  const { sources, dataVersion, fingerprint, context, rows } = loaded;
   progress(0.5, 'applying the rules');
-  const rules = applyRules(rows, context);
+  const rules = { ...forgottenRows(sources, rows.count), ...applyRules(rows, context) };
   if (rows.count === 0) throw nothingLeftError(rules);
   const snapshot = toSnapshot(rows, context);
   const report = reportOf(snapshot, sources, rules);
@@ -48,7 +49,7 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
   progress(0.8, 'storing the snapshot');
   await commit(async (tx) => ({
     report,
-    changes: { snapshotId: await saveSnapshot(tx, { datasetId, fingerprint, report }, snapshot) },
+    changes: { snapshotId: await saveSnapshot(tx, { datasetId, dataVersion, fingerprint, report }, snapshot) },
   }));
 };
 
@@ -58,6 +59,14 @@ function suggestedFeedback(sources: Source[]): Feedback {
   throw new InputError(
     'Some sources hold ratings and others hold counts. Say how to read them all with --feedback, or give each kind its own --dataset.',
   );
+}
+
+/** Their rows were read and counted, but are not stored. */
+function forgottenRows(sources: Source[], stored: number): Record<string, RuleReport> {
+  const rows = sources.reduce((sum, source) => sum + source.rowsRead - source.rowsRejected, 0) - stored;
+  return rows > 0
+    ? { forgotten: { action: 'dropped', rows, summary: 'of forgotten users left out', examples: [] } }
+    : {};
 }
 
 function nothingLeftError(rules: Record<string, RuleReport>): InputError {

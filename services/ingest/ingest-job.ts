@@ -1,7 +1,8 @@
 import { shortLocation } from '../../shared/config/location.ts';
 import type { Transaction } from '../../shared/db/database.ts';
 import { getDataset, noteDataChange, rememberInputs, rememberSettings } from '../../shared/db/datasets.ts';
-import { latestRun } from '../../shared/db/runs.ts';
+import { findLiveModel } from '../../shared/db/models.ts';
+import { findRun, latestRun, type Run } from '../../shared/db/runs.ts';
 import { listSources, lockSources } from '../../shared/db/sources.ts';
 import { InputError } from '../../shared/errors.ts';
 import { fingerprintOf } from '../../shared/fingerprint.ts';
@@ -36,13 +37,29 @@ export const ingest: Stage<'ingest'> = ({ run, settings, progress, commit }) =>
     const { dataVersion } = await getDataset(tx, run.datasetId);
     const fingerprint = fingerprintOf(dataVersion, run.config.feedback, { ...settings, train: undefined });
     const outcome = { report: reportOf(synced), changes: { fingerprint } };
-    const published = await latestRun(tx, run.datasetId, 'published');
-    if (run.force || run.search || published?.fingerprint !== fingerprint) return outcome;
+    const same = run.force || run.search ? undefined : await runWithFingerprint(tx, run.datasetId, fingerprint);
+    if (!same) return outcome;
 
+    const changes = { fingerprint, settings: same.settings };
+    if (same.status === 'rejected') return { ...outcome, changes, end: { status: 'rejected', reason: same.reason } };
     await rememberSettings(tx, run.datasetId, run.config);
-    const reason = `The data and the settings are the same as in run ${published.id}.`;
-    return { ...outcome, changes: { fingerprint, settings: published.settings }, end: { status: 'unchanged', reason } };
+    return {
+      ...outcome,
+      changes,
+      end: { status: 'unchanged', reason: `The data and the settings are the same as in run ${same.id}.` },
+    };
   });
+
+/** The live model's run, the last that published (it may have been rolled back), or one that was refused since. */
+async function runWithFingerprint(tx: Transaction, datasetId: number, fingerprint: string): Promise<Run | undefined> {
+  const live = await findLiveModel(tx, datasetId);
+  const published = await latestRun(tx, datasetId, 'published');
+  const refused = await latestRun(tx, datasetId, 'rejected');
+  const isRefusalCurrent = refused && published && refused.id > published.id && live?.runId === published.id;
+  return [live && (await findRun(tx, live.runId)), published, isRefusalCurrent ? refused : undefined].find(
+    (run) => run?.fingerprint === fingerprint,
+  );
+}
 
 async function checkRows(tx: Transaction, datasetId: number, reports: SourceReport[]): Promise<void> {
   const sources = (await listSources(tx, datasetId)).filter(({ role }) => role === 'interactions');

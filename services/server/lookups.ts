@@ -1,50 +1,196 @@
-import { consistentRead, type Database, type Queryable, query } from '../../shared/db/database.ts';
-import type { Dataset } from '../../shared/db/datasets.ts';
-import { findKey, itemsByKey } from '../../shared/db/ids.ts';
-import { liveModel } from '../../shared/db/models.ts';
-import { getSnapshot, loadKeys, loadUserRow } from '../../shared/db/snapshots.ts';
+import type {
+  Explanation,
+  FoundItem,
+  HistoryItem,
+  ItemList,
+  ListOptions,
+  SimilarUsers,
+} from '../../shared/api-types.ts';
+import { hiddenKeys } from '../../shared/db/catalogue.ts';
+import { consistentRead, type Database } from '../../shared/db/database.ts';
+import { getModel } from '../../shared/db/models.ts';
+import { getSnapshot, loadKeys, loadRows } from '../../shared/db/snapshots.ts';
+import { heap } from '../../shared/engine/sparse.ts';
+import { NotFoundError } from '../../shared/errors.ts';
 import { fromFloat32 } from '../../shared/text.ts';
+import { rowOfUser } from './live/history.ts';
+import {
+  itemsNamed,
+  itemsWithIds,
+  itemsWithKeys,
+  type Standing,
+  type StoredItem,
+  standingOf,
+  storedItems,
+  userIdsOf,
+} from './queries.ts';
+import { allowedKeys, filterOf, named, pageOf, personOf, type Serving } from './recommender.ts';
 
-export interface ScoredItem {
-  itemId: string;
-  name: string;
-  score: number;
-  rating?: number | null;
-}
+/** How many similar items are ranked, when rules may leave out most of them. */
+const WIDEST_SEARCH = 40_000;
 
-export interface HistoryItem {
-  itemId: string;
-  name: string;
-  value: number | null;
-}
+const unknownUser = (userId: string): NotFoundError =>
+  new NotFoundError(`The user "${userId}" has no history. Check the id: letter case and leading zeros count.`);
+export const unknownItem = (itemId: string): NotFoundError =>
+  new NotFoundError(`The item "${itemId}" is not known, or is hidden. Check the id, or search by name.`);
+const shortValue = (value: number): number | null => (Number.isNaN(value) ? null : fromFloat32(value));
 
-export function storedList(db: Queryable, dataset: Dataset, userId: string, n: number): Promise<ScoredItem[]> {
-  return query<ScoredItem>(
+/** The user's cleaned interactions with their new events, the highest value first. */
+export async function historyOfUser({ db, engines }: Serving, dataset: string, userId: string): Promise<HistoryItem[]> {
+  const standing = await standingOf(db, dataset, userId);
+  const entries = standing.hasNewEvents
+    ? await engines.use(standing, async (host) => host.call('history', await personOf(db, standing, userId, host)))
+    : await storedHistory(db, standing);
+  if (entries.length === 0 && !standing.hasNewEvents) throw unknownUser(userId);
+  const items = await named(
     db,
-    `select item_id as "itemId", item_name as name, score, predicted_rating as rating from tastemill.recommendations
-     where dataset = $1 and user_id = $2 and rank <= $3 order by rank`,
-    dataset.name,
-    userId,
-    n,
+    standing.datasetId,
+    entries.map(({ key, value }) => ({ key, score: value })),
   );
+  return items
+    .map(({ itemId, name, score }) => ({ itemId, name, value: shortValue(score) }))
+    .sort((a, b) => (b.value ?? -1e30) - (a.value ?? -1e30));
 }
 
-/** The user's cleaned interactions, the highest value first. */
-export function historyOf(db: Database, dataset: Dataset, userId: string): Promise<HistoryItem[] | undefined> {
+/** Reads one row of the snapshot, so that no model has to be loaded. */
+function storedHistory(db: Database, { modelId, userKey }: Standing): Promise<{ key: number; value: number }[]> {
   return consistentRead(db, async (tx) => {
-    const { snapshotId } = await liveModel(tx, dataset);
-    const { userKeys, itemKeys } = await loadKeys(tx, await getSnapshot(tx, snapshotId));
-    const row = userKeys.indexOf((await findKey(tx, dataset.id, 'users', userId)) ?? -1);
-    if (row < 0) return undefined;
-    const { indices, values } = await loadUserRow(tx, snapshotId, row);
-    const items = await itemsByKey(
-      tx,
-      dataset.id,
-      indices.map((column) => itemKeys[column]),
-    );
-    return Array.from(indices, (column, i) => {
-      const { id = '', name = '' } = items.get(itemKeys[column]) ?? {};
-      return { itemId: id, name, value: Number.isNaN(values[i]) ? null : fromFloat32(values[i]) };
-    }).sort((a, b) => (b.value ?? -1e30) - (a.value ?? -1e30));
+    const snapshot = await getSnapshot(tx, (await getModel(tx, modelId)).snapshotId);
+    const { userKeys, itemKeys } = await loadKeys(tx, snapshot);
+    const row = rowOfUser(userKeys, userKey);
+    if (row === undefined) return [];
+    const { indices, values } = await loadRows(tx, heap, snapshot, row, row + 1);
+    return Array.from(indices, (column, entry) => ({ key: itemKeys[column], value: values[entry] }));
   });
+}
+
+/** For each item, its prediction and the `n` items of the history that add most to its score. */
+export async function explain(
+  { db, engines }: Serving,
+  dataset: string,
+  userId: string,
+  itemIds: string[],
+  n: number,
+): Promise<Explanation[]> {
+  const standing = await standingOf(db, dataset, userId);
+  const asked = await itemsWithIds(db, standing.datasetId, itemIds);
+  for (const { id, hidden } of asked.values()) if (hidden) throw unknownItem(id);
+  return engines.use(standing, async (host) => {
+    const all = await host.call(
+      'explain',
+      await personOf(db, standing, userId, host),
+      itemIds.map((id) => asked.get(id)?.key ?? null),
+    );
+    const items = await itemsWithKeys(db, standing.datasetId, [
+      ...new Set(all.flatMap(({ because }) => because.map(({ key }) => key))),
+    ]);
+    return all.map(({ score, rating, isUserKnown, isItemKnown, because }) => ({
+      modelId: host.modelId,
+      prediction: fromFloat32(Math.fround(rating ?? score)),
+      score: fromFloat32(score),
+      unknown: isUserKnown ? (isItemKnown ? null : 'item') : isItemKnown ? 'user' : 'both',
+      because: because
+        .flatMap(({ key, value, contribution }) => {
+          const item = items.get(key);
+          return item && !item.hidden && contribution > 0
+            ? { itemId: item.id, name: item.name, value: shortValue(value), contribution }
+            : [];
+        })
+        .slice(0, n),
+    }));
+  });
+}
+
+export async function similarUsers(
+  { db, engines }: Serving,
+  dataset: string,
+  userId: string,
+  n: number,
+): Promise<SimilarUsers> {
+  const standing = await standingOf(db, dataset, userId);
+  return engines.use(standing, async (host) => {
+    // Some may have been forgotten since the model was loaded.
+    const similar = await host.call('similarUsers', await personOf(db, standing, userId, host), n + 20);
+    if (!similar) throw unknownUser(userId);
+    const ids = await userIdsOf(
+      db,
+      standing.datasetId,
+      similar.map(({ key }) => key),
+    );
+    const users = similar.flatMap(({ key, score }) =>
+      ids.has(key) ? { userId: ids.get(key) ?? '', score: fromFloat32(score) } : [],
+    );
+    return { modelId: host.modelId, users: users.slice(0, n) };
+  });
+}
+
+/** The stored list if there is one with enough that qualifies. Else one that is ranked on the spot. */
+export async function similarItems(
+  serving: Serving,
+  dataset: string,
+  itemId: string,
+  options: ListOptions,
+): Promise<ItemList> {
+  const { db, engines } = serving;
+  const standing = await standingOf(db, dataset, null);
+  const { datasetId } = standing;
+  const item = (await itemsWithIds(db, datasetId, [itemId])).get(itemId);
+  if (!item || item.hidden) throw unknownItem(itemId);
+  const filter = await filterOf(serving, dataset, options);
+  const stored = options.only ? undefined : await storedItems(db, 'similar_lists', standing, item.key, filter);
+  if (stored?.length === filter.n) return pageOf(standing.modelId, 'stored', stored, options);
+
+  return engines.use(standing, async (host) => {
+    const [{ key }] = await host.call('resolve', [item.key]);
+    const meant = (await itemsWithKeys(db, datasetId, [key ?? -1])).get(key ?? -1);
+    if (!meant || meant.hidden) throw unknownItem(itemId);
+    const allowed = (await allowedKeys(db, datasetId, options)).map((keys) => new Set(Array.from(keys)));
+    const excluded = new Set([...filter.exclude, ...(await hiddenKeys(db, datasetId))]);
+    const ranked = await host.call(
+      'similarItems',
+      meant.key,
+      meant.tags,
+      allowed.length > 0 ? WIDEST_SEARCH : filter.n + excluded.size,
+    );
+    const kept = ranked.filter((other) => !excluded.has(other.key) && allowed.every((keys) => keys.has(other.key)));
+    return pageOf(host.modelId, 'live', await named(db, datasetId, kept.slice(0, filter.n)), options);
+  });
+}
+
+/** An exact match comes first, then the most popular. An alias gives way to its item. */
+export async function searchItems(
+  { db, engines }: Serving,
+  dataset: string,
+  text: string,
+  n: number,
+): Promise<FoundItem[]> {
+  const standing = await standingOf(db, dataset, null);
+  const exactId = await itemsWithIds(db, standing.datasetId, [text]);
+  const matches = [...exactId.values(), ...(await itemsNamed(db, standing, text, n))].filter(({ hidden }) => !hidden);
+  const resolved = await engines.use(standing, (host) =>
+    host.call(
+      'resolve',
+      matches.map(({ key }) => key),
+    ),
+  );
+  const exactness = ({ id, name }: StoredItem): number =>
+    id === text ? 2 : Number(name.toLowerCase() === text.toLowerCase());
+  const ranked = resolved
+    .map((found, i) => ({ ...found, exactness: exactness(matches[i]) }))
+    .sort((a, b) => b.exactness - a.exactness || b.users - a.users);
+  const best = [...new Map(ranked.flatMap(({ key, users }) => (key === null ? [] : [[key, users] as const])))].slice(
+    0,
+    2 * n,
+  );
+  const items = await itemsWithKeys(
+    db,
+    standing.datasetId,
+    best.map(([key]) => key),
+  );
+  return best
+    .flatMap(([key, users]) => {
+      const item = items.get(key);
+      return item && !item.hidden ? { itemId: item.id, name: item.name, tags: item.tags, users } : [];
+    })
+    .slice(0, n);
 }

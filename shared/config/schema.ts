@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { inputs } from './inputs.ts';
+import { schedule } from './schedule.ts';
 import { flag, number, numberOr, oneOf, texts, whole } from './values.ts';
 
 // Every key is optional: these are the choices that someone made. settings.ts supplies the rest.
@@ -49,12 +50,16 @@ const model = z.strictObject({
 const train = z.strictObject({
   /** Default: the CPUs that this process may use. */
   threads: whole(1, 256),
+  /** Above 1, each half-sweep is this many jobs. Default: 1. */
+  shards: whole(1, 256),
 });
 
 const evaluate = z.strictObject({
   /** The share of pairs held out. Default: 0.1. With 0, models are published unjudged. */
   holdout: number(0, 0.9),
   split: oneOf('hash', 'time'),
+  /** Whether to refuse a worse model, or the share by which it may be worse. Default: true, which allows 0.1. */
+  gate: z.union([number(0, 1), flag], { error: 'must be true, false or a number from 0 to 1' }),
 });
 
 const publish = z.strictObject({
@@ -66,6 +71,8 @@ const publish = z.strictObject({
   similarItems: whole(0, 1e7),
   /** Published models to keep, the live one among them. Default: 3. */
   keepModels: whole(1, 100),
+  /** With more users than this, their lists are made by several jobs. Default: 40,000. */
+  usersPerJob: whole(1, 1e6),
 });
 
 export const GROUPS = { clean, model, train, evaluate, publish };
@@ -76,6 +83,7 @@ export const configSchema = z
     items: inputs,
     aliases: inputs,
     feedback: oneOf('implicit', 'explicit'),
+    schedule,
     clean: clean.partial(),
     model: model.partial(),
     train: train.partial(),

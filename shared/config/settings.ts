@@ -3,9 +3,16 @@ import type { Config } from './schema.ts';
 const DEFAULTS = {
   clean: { dropNames: ['[unknown]'], onOutlier: 'cap', minUserItems: 1, minItemUsers: 1, unratedAs: 'seen' },
   model: { iterations: 15, tolerance: 0.001, search: true, biases: true, nonnegative: false, seed: 1 },
-  train: {},
-  evaluate: { holdout: 0.1, split: 'hash' },
-  publish: { topN: 100, includeSeen: false, rankBy: 'relevance', similarItems: 20_000, keepModels: 3 },
+  train: { shards: 1 },
+  evaluate: { holdout: 0.1, split: 'hash', gate: true },
+  publish: {
+    topN: 100,
+    includeSeen: false,
+    rankBy: 'relevance',
+    similarItems: 20_000,
+    keepModels: 3,
+    usersPerJob: 40_000,
+  },
 } satisfies Config;
 
 /** Spark MLlib's ALS, with its defaults. */

@@ -34,6 +34,6 @@ function describeIssue(issue: z.core.$ZodIssue): string {
   }
   const [key] = issue.keys;
   if (path.length === 0 || path[0] in GROUPS) return describeUnknownSetting([...path, key].join('.'));
-  const known = path.at(-1) === 'columns' ? COLUMN_KEYS : INPUT_KEYS;
+  const known = { columns: COLUMN_KEYS, schedule: ['cron', 'timezone'] }[path.at(-1) ?? ''] ?? INPUT_KEYS;
   return `"${key}" is not a key of ${path.join('.')}. Did you mean "${nearest(key, known)}"?`;
 }

@@ -7,7 +7,7 @@ import { type Queryable, query, type Transaction } from './database.ts';
 
 const PART_BYTES = 1 << 20;
 
-export type ArrayTable = `${'snapshot' | 'model' | 'twin'}_${number}`;
+export type ArrayTable = `${'snapshot' | 'model' | 'twin'}_${number}` | `run_${number}_${string}`;
 
 export function bytesOf(array: NumberArray): Uint8Array {
   return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
@@ -22,17 +22,68 @@ export async function writeArrays(
   await tx.$client.query(`
     create table tastemill_arrays.${table} (name text, part integer, bytes bytea not null, primary key (name, part));
     alter table tastemill_arrays.${table} alter bytes set storage external`);
+  await appendArrays(tx, table, arrays, 0);
+}
+
+/** @param first The element that each array goes on from. It must start a part. */
+export async function appendArrays(
+  tx: Transaction,
+  table: ArrayTable,
+  arrays: Record<string, NumberArray | undefined>,
+  first: number,
+): Promise<void> {
   function* batches(): Generator<Uint8Array> {
     const rows = new CopyRows();
     for (const [name, array] of Object.entries(arrays)) {
       const bytes = array ? bytesOf(array) : new Uint8Array();
+      const firstPart = (first * (array?.BYTES_PER_ELEMENT ?? 0)) / PART_BYTES;
       for (let part = 0; part * PART_BYTES < bytes.length; part++) {
         const slice = bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
-        yield rows.row(3).text(name).int(part).bytes(slice).take();
+        // The slice goes to the socket as it is, with no copy.
+        yield rows
+          .row(3)
+          .text(name)
+          .int(firstPart + part)
+          .sizeOfNext(slice.length)
+          .take();
+        yield slice;
       }
     }
   }
   await copyBatches(tx, `tastemill_arrays.${table} (name, part, bytes)`, batches());
+}
+
+/** Writes over a stored array's elements, from element `first` on. */
+export async function overwriteArray(
+  tx: Transaction,
+  table: ArrayTable,
+  name: string,
+  elements: NumberArray,
+  first: number,
+): Promise<void> {
+  const bytes = bytesOf(elements);
+  const start = first * elements.BYTES_PER_ELEMENT;
+  for (let done = 0; done < bytes.length; ) {
+    const [part, offset] = [Math.floor((start + done) / PART_BYTES), (start + done) % PART_BYTES];
+    const piece = bytes.subarray(done, done + PART_BYTES - offset);
+    await query(
+      tx,
+      `update tastemill_arrays.${table} set bytes = overlay(bytes placing $3 from $4) where name = $1 and part = $2`,
+      name,
+      part,
+      piece,
+      offset + 1,
+    );
+    done += piece.length;
+  }
+}
+
+export async function listArrayTables(db: Queryable): Promise<ArrayTable[]> {
+  const tables = await query<{ name: ArrayTable }>(
+    db,
+    "select tablename as name from pg_tables where schemaname = 'tastemill_arrays'",
+  );
+  return tables.map(({ name }) => name);
 }
 
 /** The size in bytes of each array in a table. */

@@ -39,6 +39,11 @@ export class CopyRows {
     return this;
   }
 
+  /** Starts a field whose bytes the caller sends next. */
+  sizeOfNext(size: number): this {
+    return this.#word(size);
+  }
+
   text(value: string | undefined): this {
     if (value === undefined) return this.#word(-1);
     const size = Buffer.byteLength(value);

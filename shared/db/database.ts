@@ -51,4 +51,10 @@ export async function query<Row extends pg.QueryResultRow>(
 }
 
 /** The first argument of each advisory lock, from a range that other programs on the database are unlikely to use. */
-export const LOCKS = { migration: 0x7a57_0001, runOwner: 0x7a57_0002, sources: 0x7a57_0003, tuningOwner: 0x7a57_0004 };
+export const LOCKS = {
+  migration: 0x7a57_0001,
+  runOwner: 0x7a57_0002,
+  sources: 0x7a57_0003,
+  tuningOwner: 0x7a57_0004,
+  takeUp: 0x7a57_0005,
+};

@@ -1,7 +1,7 @@
 import { eq } from 'drizzle-orm';
 import type { Config } from '../config/schema.ts';
 import { type Queryable, query } from './database.ts';
-import { datasets } from './schema.ts';
+import { datasets, type Trigger } from './schema.ts';
 
 export type Dataset = typeof datasets.$inferSelect;
 
@@ -43,4 +43,14 @@ export async function rememberSettings(db: Queryable, id: number, config: Config
 
 export async function noteDataChange(db: Queryable, id: number): Promise<void> {
   await query(db, 'update tastemill_data.datasets set data_version = data_version + 1 where id = $1', id);
+}
+
+/** A server starts the run once the dataset has none open. */
+export async function wantRun(db: Queryable, id: number, trigger: Trigger): Promise<void> {
+  await query(
+    db,
+    'update tastemill_data.datasets set run_wanted_by = coalesce(run_wanted_by, $2) where id = $1',
+    id,
+    trigger,
+  );
 }

@@ -4,13 +4,6 @@ import { type Queryable, query, type Transaction } from './database.ts';
 
 export type IdKind = 'users' | 'items';
 
-export interface Item {
-  key: number;
-  id: string;
-  /** The id, for an item with no name. */
-  name: string;
-}
-
 /** Every id that the dataset has met. A key never changes, and is never given to another id. */
 export async function loadIds(tx: Transaction, datasetId: number, kind: IdKind): Promise<IdTable> {
   const table = new IdTable();
@@ -23,16 +16,6 @@ export async function loadIds(tx: Transaction, datasetId: number, kind: IdKind):
 export async function findKey(db: Queryable, datasetId: number, kind: IdKind, id: string): Promise<number | undefined> {
   const select = `select key from tastemill_data.${kind} where dataset_id = $1 and id = $2`;
   return (await query<{ key: number }>(db, select, datasetId, id))[0]?.key;
-}
-
-export async function itemsByKey(db: Queryable, datasetId: number, keys: Iterable<number>): Promise<Map<number, Item>> {
-  const rows = await query<Item>(
-    db,
-    'select key, id, coalesce(name, id) as name from tastemill_data.items where dataset_id = $1 and key = any($2)',
-    datasetId,
-    [...keys],
-  );
-  return new Map(rows.map((item) => [item.key, item]));
 }
 
 /** Every item's name by key. An item with no name has an empty one. */

@@ -1,11 +1,26 @@
 import { codeOf } from '../errors.ts';
-import { dropArrays } from './array-tables.ts';
+import { dropArrays, listArrayTables } from './array-tables.ts';
 import { type Database, query, type Transaction, transaction } from './database.ts';
 
 const LOCK_NOT_AVAILABLE = '55P03';
 
 /** Drops the listed models, those of runs that ended without publishing, and the snapshots that nothing needs. */
 export async function dropModels(db: Database, datasetId: number, modelIds: number[] = []): Promise<void> {
+  // Tasks go first: one that is still at work can then no longer store anything.
+  const ofEndedRuns = "select id from tastemill_data.runs where dataset_id = $1 and status <> 'running'";
+  await query(db, `delete from tastemill_data.tasks where run_id in (${ofEndedRuns})`, datasetId);
+  const ended = await query<{ id: number }>(
+    db,
+    `${ofEndedRuns} and status = 'failed' order by id desc limit 20`,
+    datasetId,
+  );
+  await unlessInUse(db, (tx) =>
+    dropScratch(
+      tx,
+      ended.map(({ id }) => id),
+    ),
+  );
+
   const models = await query<{ id: number }>(
     db,
     `select m.id from tastemill_data.models m join tastemill_data.runs r on r.id = m.run_id
@@ -30,12 +45,6 @@ export async function dropModels(db: Database, datasetId: number, modelIds: numb
     });
   }
 
-  await query(
-    db,
-    `delete from tastemill_data.tasks t using tastemill_data.runs r where r.id = t.run_id and r.dataset_id = $1 and r.status <> 'running'`,
-    datasetId,
-  );
-
   // The newest snapshot stays: a run with other model settings can use it as it is.
   const snapshots = await query<{ id: number }>(
     db,
@@ -51,6 +60,12 @@ export async function dropModels(db: Database, datasetId: number, modelIds: numb
       await query(tx, 'delete from tastemill_data.snapshots where id = $1', id);
     });
   }
+}
+
+/** The checkpoints and shards of runs. */
+export async function dropScratch(tx: Transaction, runIds: number[]): Promise<void> {
+  for (const table of await listArrayTables(tx))
+    if (runIds.some((id) => table.startsWith(`run_${id}_`))) await dropArrays(tx, table);
 }
 
 /** What someone is reading is left for the next run to drop. */

@@ -1,7 +1,7 @@
 import { eq } from 'drizzle-orm';
 import { allocateModel, arraysOf, type Model } from '../engine/model.ts';
 import type { Allocator } from '../engine/sparse.ts';
-import { InputError } from '../errors.ts';
+import { InputError, NotFoundError } from '../errors.ts';
 import { readArray, writeArrays } from './array-tables.ts';
 import type { Queryable, Transaction } from './database.ts';
 import type { Dataset } from './datasets.ts';
@@ -20,15 +20,37 @@ export async function saveModel(tx: Transaction, origin: ModelOrigin, model: Mod
   return id;
 }
 
+/** A part of a model: a range of its users, and its most popular items. */
+export interface Window {
+  users?: [from: number, to: number];
+  items?: number;
+}
+
 export async function loadModel(
   tx: Transaction,
   memory: Allocator,
   { id, params, shape }: ModelRecord,
+  window: Window = {},
 ): Promise<Model> {
-  const model = allocateModel(memory, params, shape);
-  for (const [name, array] of Object.entries(arraysOf(model)))
-    if (array) await readArray(tx, `model_${id}`, name, array);
+  const [from, to] = window.users ?? [0, shape.users];
+  const model = allocateModel(memory, params, { ...shape, users: to - from, items: window.items ?? shape.items });
+  for (const [name, array] of Object.entries(arraysOf(model))) {
+    if (array)
+      await readArray(
+        tx,
+        `model_${id}`,
+        name,
+        array,
+        name.endsWith('.users') && to > from ? (from * array.length) / (to - from) : 0,
+      );
+  }
   return model;
+}
+
+export async function getModel(db: Queryable, id: number): Promise<ModelRecord> {
+  const [record] = await db.select().from(models).where(eq(models.id, id));
+  if (!record) throw new InputError(`Model ${id} is no longer stored.`);
+  return record;
 }
 
 export async function modelOfRun(db: Queryable, runId: number): Promise<ModelRecord> {
@@ -49,5 +71,9 @@ export async function findLiveModel(db: Queryable, datasetId: number): Promise<M
 export async function liveModel(db: Queryable, dataset: Dataset): Promise<ModelRecord> {
   const record = await findLiveModel(db, dataset.id);
   if (record) return record;
-  throw new InputError(`The dataset "${dataset.name}" has no published model yet. Make one with: tastemill run FILE`);
+  throw noModelError(dataset.name);
+}
+
+export function noModelError(name: string): NotFoundError {
+  return new NotFoundError(`The dataset "${name}" has no published model yet. Make one with: tastemill run FILE`);
 }

@@ -1,6 +1,6 @@
 import { and, eq, isNull, type SQL, sql } from 'drizzle-orm';
 import type { StageName } from '../reports.ts';
-import type { Queryable, Transaction } from './database.ts';
+import { type Queryable, query, type Transaction } from './database.ts';
 import { runStages, runs } from './schema.ts';
 
 export type StageRecord = typeof runStages.$inferSelect;
@@ -20,6 +20,17 @@ function isCurrent({ runId, stage, attempt }: Attempt): SQL | undefined {
     eq(runStages.attempt, attempt),
     isNull(runStages.finishedAt),
   );
+}
+
+/** The name of the connections that work on something, such as "run 7 train". */
+export function connectionName(work: string): string {
+  return `tastemill ${work}`;
+}
+
+/** An earlier attempt may be frozen in a transaction, holding locks that the next one needs. */
+export async function endEarlierAttempts(db: Queryable, work: string): Promise<void> {
+  const select = `select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and usename = current_user and application_name = $1`;
+  await query(db, select, connectionName(work));
 }
 
 /** Takes the stage over from any earlier attempt. Returns nothing if the stage is done. */
@@ -61,4 +72,11 @@ export async function finishAttempt(tx: Transaction, attempt: Attempt, report: o
 
 export function stagesOfRun(db: Queryable, runId: number): Promise<StageRecord[]> {
   return db.select().from(runStages).where(eq(runStages.runId, runId));
+}
+
+/** False once the run has failed or a later attempt has begun. A stage that has ended its run well may still be tidying up. */
+export async function isStillWanted(db: Queryable, { runId, stage, attempt }: Attempt): Promise<boolean> {
+  const select = `select from tastemill_data.runs r join tastemill_data.run_stages s on s.run_id = r.id
+    where r.id = $1 and s.stage = $2 and s.attempt = $3 and r.status <> 'failed'`;
+  return (await query(db, select, runId, stage, attempt)).length > 0;
 }

@@ -1,7 +1,8 @@
 import { and, desc, eq, sql } from 'drizzle-orm';
 import { settingsOf } from '../config/settings.ts';
-import type { RunReport, RunStatus } from '../reports.ts';
-import { type Queryable, query } from './database.ts';
+import { InputError } from '../errors.ts';
+import type { RunReport, RunStatus, StageName } from '../reports.ts';
+import { type Database, type Queryable, query, transaction } from './database.ts';
 import { runs } from './schema.ts';
 
 export type Run = typeof runs.$inferSelect;
@@ -44,13 +45,41 @@ export async function updateRun(db: Queryable, id: number, changes: Partial<Run>
 }
 
 /** Returns whether the run was still open. */
-export async function closeRun(db: Queryable, id: number, status: RunStatus, reason: string | null): Promise<boolean> {
+export async function closeRun(
+  db: Queryable,
+  id: number,
+  status: RunStatus,
+  reason: string | null,
+  failedStage?: StageName,
+): Promise<boolean> {
   const closed = await db
     .update(runs)
-    .set({ status, reason, finishedAt: sql`clock_timestamp()` })
+    .set({ status, reason, failedStage, finishedAt: sql`clock_timestamp()` })
     .where(and(eq(runs.id, id), eq(runs.status, 'running')))
     .returning({ id: runs.id });
   return closed.length > 0;
+}
+
+export async function cancelRun(db: Queryable, id: number): Promise<void> {
+  if (!(await closeRun(db, id, 'failed', 'It was cancelled.')))
+    throw new InputError(`Run ${id} is not running, so there is nothing to cancel.`);
+}
+
+/** For a failed stage's job that someone has retried. Only a dataset's newest run can go on. Returns whether it does. */
+export function reopenRun(db: Database, id: number, stage: StageName): Promise<boolean> {
+  return transaction(db, async (tx) => {
+    const reopened = await query(
+      tx,
+      `update tastemill_data.runs r set status = 'running', reason = null, finished_at = null, failed_stage = null, is_announced = false, trigger = 'board'
+       where id = $1 and status = 'failed' and failed_stage = $2 and not exists (select from tastemill_data.runs where dataset_id = r.dataset_id and id > r.id)
+       returning 1`,
+      id,
+      stage,
+    );
+    if (reopened.length > 0)
+      await query(tx, 'delete from tastemill_data.tasks where run_id = $1 and error is not null', id);
+    return reopened.length > 0;
+  });
 }
 
 const SUMMARIES = 'select report, started_at as "startedAt", finished_at as "finishedAt" from tastemill.run_history';

@@ -4,6 +4,7 @@ import {
   bigint,
   boolean,
   customType,
+  doublePrecision,
   index,
   integer,
   jsonb,
@@ -38,6 +39,8 @@ const sourceId = () =>
     .notNull()
     .references(() => sources.id, { onDelete: 'cascade' });
 
+export type Trigger = 'command' | 'schedule' | 'api' | 'board';
+
 /** One row. Its id keeps the jobs of databases that share a Redis apart. */
 export const installation = data.table('installation', { id: uuid().primaryKey().defaultRandom() });
 
@@ -48,12 +51,22 @@ export const datasets = data.table('datasets', {
   /** Goes up whenever the dataset's raw rows change. */
   dataVersion: integer().notNull().default(0),
   liveModelId: integer(),
+  nextTickAt: moment(),
+  /** Seconds from one tick to the next. */
+  tickSeconds: integer(),
+  /** What has asked for a run that is yet to start. However often that happens, it makes one run. */
+  runWantedBy: text().$type<Trigger>(),
 });
 
 // The tables with a row per user, item or list have no foreign keys, whose checks would slow every bulk load.
 export const users = data.table(
   'users',
-  { datasetId: integer().notNull(), key: integer().notNull(), id: externalId().notNull() },
+  {
+    datasetId: integer().notNull(),
+    key: integer().notNull(),
+    /** Null once the user is forgotten. */
+    id: externalId(),
+  },
   (table) => [primaryKey({ columns: [table.datasetId, table.key] }), uniqueIndex().on(table.datasetId, table.id)],
 );
 
@@ -65,8 +78,62 @@ export const items = data.table(
     id: externalId().notNull(),
     name: text(),
     tags: text().array(),
+    hidden: boolean().notNull().default(false),
   },
-  (table) => [primaryKey({ columns: [table.datasetId, table.key] }), uniqueIndex().on(table.datasetId, table.id)],
+  (table) => [
+    primaryKey({ columns: [table.datasetId, table.key] }),
+    uniqueIndex().on(table.datasetId, table.id),
+    index('hidden_items').on(table.datasetId).where(sql`hidden`),
+    index('tagged_items').on(table.datasetId).where(sql`tags is not null`),
+  ],
+);
+
+/** What was said of an item through the API or a command. It wins over every source. Null says nothing. */
+export const itemEdits = data.table(
+  'item_edits',
+  {
+    datasetId: datasetId(),
+    id: externalId().notNull(),
+    name: text(),
+    tags: text().array(),
+    hidden: boolean(),
+    /** Whether the tags have changed since the last ingest. */
+    isNews: boolean().notNull().default(false),
+  },
+  (table) => [primaryKey({ columns: [table.datasetId, table.id] })],
+);
+
+export const events = data.table(
+  'events',
+  {
+    number: bigint({ mode: 'number' }).primaryKey().generatedAlwaysAsIdentity(),
+    datasetId: integer().notNull(),
+    /** The sender's id for the event. */
+    id: externalId(),
+    userId: externalId().notNull(),
+    itemId: externalId().notNull(),
+    value: doublePrecision(),
+    time: moment().notNull(),
+    /** The first data version that holds it. Null until a run has taken it in. */
+    dataVersion: integer(),
+  },
+  (table) => [
+    uniqueIndex().on(table.datasetId, table.id).where(sql`id is not null`),
+    index().on(table.datasetId, table.userId, table.dataVersion),
+    index('pending_events').on(table.datasetId, table.number).where(sql`data_version is null`),
+  ],
+);
+
+export const forgottenUsers = data.table(
+  'forgotten_users',
+  {
+    datasetId: datasetId(),
+    /** SHA-256 of the id, so that it can be recognised and is not kept. */
+    hash: text().notNull(),
+    key: integer(),
+    forgottenAt: moment().notNull().defaultNow(),
+  },
+  (table) => [primaryKey({ columns: [table.datasetId, table.hash] })],
 );
 
 /** What was read of a source, so that the next run can tell what is new. */
@@ -136,7 +203,7 @@ export const runs = data.table(
   {
     id: serial(),
     datasetId: datasetId(),
-    trigger: text().$type<'command' | 'schedule' | 'api' | 'board'>().notNull(),
+    trigger: text().$type<Trigger>().notNull(),
     status: text().$type<RunStatus>().notNull().default('running'),
     reason: text(),
     config: jsonb().$type<Config>().notNull(),
@@ -148,6 +215,10 @@ export const runs = data.table(
     /** Of the data and the settings. */
     fingerprint: text(),
     snapshotId: integer(),
+    /** The stage whose job gave up. Retrying that job opens the run again. */
+    failedStage: text().$type<StageName>(),
+    /** Whether its end has been taken up for the webhook. */
+    isAnnounced: boolean().notNull().default(false),
     startedAt: moment().notNull().defaultNow(),
     finishedAt: moment(),
   },
@@ -187,7 +258,7 @@ export const tasks = data.table('tasks', {
   id: serial(),
   runId: integer().references(() => runs.id, { onDelete: 'cascade' }),
   tuningId: integer().references(() => tunings.id, { onDelete: 'cascade' }),
-  kind: text().$type<'trial'>().notNull(),
+  kind: text().$type<'trial' | 'shard' | 'lists'>().notNull(),
   /** Of the owner, the kind and the input. */
   key: text().notNull().unique(),
   input: jsonb().notNull(),
@@ -202,6 +273,7 @@ export const tasks = data.table('tasks', {
 export const snapshots = data.table('snapshots', {
   id: serial(),
   datasetId: datasetId(),
+  dataVersion: integer().notNull(),
   /** Of the data and the cleaning settings. */
   fingerprint: text().notNull(),
   report: jsonb().$type<CleanReport>().notNull(),
@@ -226,6 +298,7 @@ export const models = data.table('models', {
   /** Of the twin that was fitted without the held-out pairs. */
   twinWarmth: jsonb().$type<Warmth>(),
   publishedAt: moment(),
+  rolledBackAt: moment(),
 });
 
 const list = () => ({

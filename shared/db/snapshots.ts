@@ -1,9 +1,8 @@
 import { desc, eq } from 'drizzle-orm';
 import type { Interactions } from '../engine/interactions.ts';
 import { profileOf } from '../engine/profile.ts';
-import { type Allocator, allocateSparse } from '../engine/sparse.ts';
+import { type Allocator, allocateSparse, heap, type SparseRows } from '../engine/sparse.ts';
 import { InputError } from '../errors.ts';
-import type { CleanReport } from '../reports.ts';
 import { arraySizes, readArray, writeArrays } from './array-tables.ts';
 import type { Queryable, Transaction } from './database.ts';
 import type { Dataset } from './datasets.ts';
@@ -28,7 +27,7 @@ export interface Snapshot extends Interactions, SnapshotKeys {}
 
 export async function saveSnapshot(
   tx: Transaction,
-  record: { datasetId: number; fingerprint: string; report: CleanReport },
+  record: Omit<SnapshotRecord, 'id' | 'profile'>,
   snapshot: Snapshot,
 ): Promise<number> {
   const [{ id }] = await tx
@@ -77,8 +76,7 @@ export async function loadKeys(tx: Transaction, { id, report }: SnapshotRecord):
 export async function loadSnapshot(tx: Transaction, memory: Allocator, record: SnapshotRecord): Promise<Snapshot> {
   const table = `snapshot_${record.id}` as const;
   const { feedback, users, items, interactions } = record.report;
-  const matrix = allocateSparse(memory, users, items, interactions);
-  for (const name of ['offsets', 'indices', 'values'] as const) await readArray(tx, table, name, matrix[name]);
+  const matrix = await loadRows(tx, memory, record, 0, users);
   const hasTimes = 'times' in (await arraySizes(tx, table));
   return {
     feedback,
@@ -90,16 +88,42 @@ export async function loadSnapshot(tx: Transaction, memory: Allocator, record: S
   };
 }
 
-/** One user's columns and values, without loading the rest. */
-export async function loadUserRow(
+/** The rows [from, to), without loading the rest. */
+export async function loadRows(
   tx: Transaction,
-  snapshotId: number,
-  row: number,
-): Promise<{ indices: Int32Array; values: Float32Array }> {
-  const table = `snapshot_${snapshotId}` as const;
-  const [start, end] = await readArray(tx, table, 'offsets', new Int32Array(2), row);
-  return {
-    indices: await readArray(tx, table, 'indices', new Int32Array(end - start), start),
-    values: await readArray(tx, table, 'values', new Float32Array(end - start), start),
-  };
+  memory: Allocator,
+  { id, report }: SnapshotRecord,
+  from: number,
+  to: number,
+): Promise<SparseRows> {
+  const table = `snapshot_${id}` as const;
+  const offsets = await readArray(tx, table, 'offsets', new Int32Array(to - from + 1), from);
+  const [start] = offsets;
+  const matrix = allocateSparse(memory, to - from, report.items, offsets[to - from] - start);
+  matrix.offsets.set(offsets.map((offset) => offset - start));
+  for (const name of ['indices', 'values'] as const) await readArray(tx, table, name, matrix[name], start);
+  return matrix;
+}
+
+const CHUNK_ENTRIES = 2e6;
+
+/** Streams the matrix past in runs of whole rows. */
+export async function forEachChunk(
+  tx: Transaction,
+  record: SnapshotRecord,
+  visit: (chunk: SparseRows, firstRow: number) => void,
+): Promise<void> {
+  const { users, interactions } = record.report;
+  const size = Math.ceil((users * CHUNK_ENTRIES) / interactions);
+  for (let first = 0; first < users; first += size)
+    visit(await loadRows(tx, heap, record, first, Math.min(users, first + size)), first);
+}
+
+/** How many users have each item. */
+export async function loadPopularity(tx: Transaction, record: SnapshotRecord): Promise<Int32Array> {
+  const popularity = new Int32Array(record.report.items);
+  await forEachChunk(tx, record, ({ indices }) => {
+    for (let entry = 0; entry < indices.length; entry++) popularity[indices[entry]]++;
+  });
+  return popularity;
 }

@@ -80,3 +80,21 @@ export function numbersIn({ rows, columns }: Block, name: 'values' | 'times'): F
   const bytes = columns[name];
   return bytes && (bytes.length === 4 * rows ? new Float32Array(bytes.buffer) : new Float64Array(bytes.buffer));
 }
+
+/** The block itself, if it has no row of those users. */
+export function withoutUsers(block: Block, isGone: (key: number) => boolean): Block {
+  const users = keysIn(block, 'users');
+  if (!users.some(isGone)) return block;
+  const kept = [...users.keys()].filter((row) => !isGone(users[row]));
+  const columns = { ...block.columns };
+  for (const name of ['users', 'items', 'values', 'times'] as const) {
+    const bytes = block.columns[name];
+    if (!bytes) continue;
+    const size = bytes.length / block.rows;
+    columns[name] = Uint8Array.from(
+      { length: kept.length * size },
+      (_, at) => bytes[kept[Math.floor(at / size)] * size + (at % size)],
+    );
+  }
+  return { rows: kept.length, columns };
+}

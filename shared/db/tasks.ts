@@ -6,7 +6,7 @@ import { tasks } from './schema.ts';
 
 export type TaskRecord = typeof tasks.$inferSelect;
 export type TaskOwner = { runId: number } | { tuningId: number };
-export type TaskAttempt = Pick<TaskRecord, 'id' | 'kind' | 'attempt'>;
+export type TaskAttempt = Pick<TaskRecord, 'id' | 'kind' | 'attempt' | 'runId'>;
 
 /** A task that its owner has asked for before keeps its id and its result, so a retried stage goes on where it was. */
 export async function createTasks(
@@ -35,13 +35,14 @@ export function findTasks(db: Queryable, ids: number[]): Promise<TaskRecord[]> {
 }
 
 /** Whether anyone still waits for the task: its run is open, or the command that tunes is alive. */
-export async function isWanted(db: Queryable, id: number): Promise<boolean> {
+export async function isWanted(db: Queryable, id: number, attempt?: number): Promise<boolean> {
   const wanted = await query(
     db,
     `select from tastemill_data.tasks t left join tastemill_data.runs r on r.id = t.run_id
-     where t.id = $1 and case when t.tuning_id is null then r.status = 'running' else not pg_try_advisory_xact_lock_shared($2, t.tuning_id) end`,
+     where t.id = $1 and t.attempt = coalesce($3, t.attempt) and case when t.tuning_id is null then r.status = 'running' else not pg_try_advisory_xact_lock_shared($2, t.tuning_id) end`,
     id,
     LOCKS.tuningOwner,
+    attempt,
   );
   return wanted.length > 0;
 }
@@ -52,7 +53,7 @@ export async function beginTask(db: Queryable, id: number): Promise<TaskAttempt 
     .update(tasks)
     .set({ attempt: sql`${tasks.attempt} + 1`, startedAt: sql`now()` })
     .where(and(eq(tasks.id, id), isNull(tasks.finishedAt)))
-    .returning({ id: tasks.id, kind: tasks.kind, attempt: tasks.attempt });
+    .returning({ id: tasks.id, kind: tasks.kind, attempt: tasks.attempt, runId: tasks.runId });
   return attempt;
 }
 

@@ -71,12 +71,12 @@ function carryOver(old: Factors, oldKeys: Int32Array, factors: Factors, keys: In
 export function warmthOf(
   model: Model,
   lineage: string,
-  data: Snapshot,
+  interactions: number,
   paces: Warmth['paces'],
   started: WarmStart | undefined,
 ): Warmth {
   const headItems = model.popularity.findLastIndex((users) => users > EXACTLY_SOLVED) + 1;
-  return { lineage, interactions: data.matrix.indices.length, paces, ...started?.warmth, headItems };
+  return { lineage, interactions, paces, ...started?.warmth, headItems };
 }
 
 /** The part of a model that a warm start reads. */

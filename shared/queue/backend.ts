@@ -8,9 +8,11 @@ import {
 } from 'bullmq';
 import type { Database } from '../db/database.ts';
 import { installation } from '../db/schema.ts';
-import { InputError, messageOf } from '../errors.ts';
+import { InputError, messageOf, UnavailableError } from '../errors.ts';
 
 const QUEUE_SCHEMA = 'tastemill_queue';
+
+const KEPT_EVENTS = 500;
 
 type Classes = BackendClasses<IQueueBackend, object>;
 
@@ -18,6 +20,9 @@ type Classes = BackendClasses<IQueueBackend, object>;
 export interface QueueBackend extends Pick<Classes, 'Queue' | 'Worker' | 'FlowProducer'> {
   kind: 'redis' | 'postgres';
   options: { connection: object; prefix?: string };
+  checkReachable(): Promise<void>;
+  /** Redis trims its streams of events by itself. On Postgres, BullMQ never does. */
+  trimEvents(): Promise<void>;
 }
 
 export interface Servers {
@@ -28,12 +33,27 @@ export interface Servers {
 export async function openQueueBackend(db: Database, { databaseUrl, redisUrl }: Servers): Promise<QueueBackend> {
   if (redisUrl) {
     const [{ id }] = await db.select().from(installation);
-    const options = { connection: { url: redisUrl }, prefix: `tastemill:${id.slice(0, 8)}` };
-    return { ...(withBackend(createRedisBackend) as unknown as Classes), kind: 'redis', options };
+    const options = { connection: { url: redisUrl, retryStrategy: () => 500 }, prefix: `tastemill:${id.slice(0, 8)}` };
+    return {
+      ...(withBackend(createRedisBackend) as unknown as Classes),
+      kind: 'redis',
+      options,
+      checkReachable: async () => void (await checkRedis(redisUrl)),
+      trimEvents: async () => {},
+    };
   }
   await migrateQueue(db);
   const connection = { connectionString: databaseUrl, schema: QUEUE_SCHEMA, max: 2, skipMigrations: true };
-  return { ...(withBackend(createPostgresBackend) as unknown as Classes), kind: 'postgres', options: { connection } };
+  return {
+    ...(withBackend(createPostgresBackend) as unknown as Classes),
+    kind: 'postgres',
+    options: { connection },
+    checkReachable: async () => {},
+    trimEvents: async () =>
+      void (await db.$client.query(
+        `delete from ${QUEUE_SCHEMA}.event where id < (select max(id) - ${KEPT_EVENTS} from ${QUEUE_SCHEMA}.event)`,
+      )),
+  };
 }
 
 export async function migrateQueue(db: Database): Promise<void> {
@@ -51,8 +71,8 @@ export async function checkRedis(url: string): Promise<string> {
   const client = new Redis(url, {
     lazyConnect: true,
     retryStrategy: () => null,
-    connectTimeout: 3000,
-    commandTimeout: 3000,
+    connectTimeout: 1000,
+    commandTimeout: 1000,
   });
   let cause: unknown;
   client.on('error', (error) => {
@@ -62,7 +82,7 @@ export async function checkRedis(url: string): Promise<string> {
     await client.connect();
     return await client.info();
   } catch (error) {
-    throw new InputError(
+    throw new UnavailableError(
       `Redis at ${new URL(url).host} cannot be used: ${messageOf(cause ?? error).replace(/\.$/, '')}. Check REDIS_URL, or unset it to queue in Postgres.`,
     );
   } finally {

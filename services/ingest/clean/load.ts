@@ -10,12 +10,16 @@ import type { RuleContext } from './rule.ts';
 
 export async function loadRawRows(
   tx: Transaction,
+  { feedback, settings }: RuleContext,
   datasetId: number,
   onProgress: (share: number) => void,
 ): Promise<Rows> {
-  const { users: total = 0, times } = await countRows(tx, datasetId, 'interactions');
-  checkCleaningFits(total, times !== undefined);
-  const rows = allocateRows(total, times !== undefined);
+  const { users: total = 0, times = 0 } = await countRows(tx, datasetId, 'interactions');
+  // A few events beside a large log with no times would double its memory, and could not make a split by time.
+  const keepsTimes =
+    times > total / 50 || (times > 0 && (feedback === 'explicit' || settings.halfLifeDays !== undefined));
+  checkCleaningFits(total, keepsTimes);
+  const rows = allocateRows(total, keepsTimes);
   await readBlocks(tx, datasetId, 'interactions', ['users', 'items', 'values', 'times'], (block) => {
     appendBlock(rows, block);
     onProgress(rows.count / total);

@@ -1,8 +1,18 @@
+import { applyEdits } from '../../../shared/db/catalogue.ts';
 import { copyRows } from '../../../shared/db/copy-in.ts';
 import { query, type Transaction } from '../../../shared/db/database.ts';
+import { forgottenHashes } from '../../../shared/db/forgotten.ts';
 import { loadIds } from '../../../shared/db/ids.ts';
 import { type Block, keysIn, readBlocks } from '../../../shared/db/source-blocks.ts';
 import type { Ids, Naming } from '../read/collectors.ts';
+import { Screen } from './screen.ts';
+
+/** The ids, and how many of each kind were stored already. */
+interface Loaded {
+  ids: Ids;
+  users: number;
+  items: number;
+}
 
 /** A dataset's users and items while its sources change. New ids and changed names are written once, at the end. */
 export class Dictionary {
@@ -10,7 +20,8 @@ export class Dictionary {
   hasChanges = false;
   readonly #tx: Transaction;
   readonly #datasetId: number;
-  #loaded: { ids: Ids; users: number; items: number } | undefined;
+  #loaded: Loaded | undefined;
+  #screen: Screen | undefined;
   /** The keys whose names came from, or now come from, a block that changed. */
   readonly #renamed: Int32Array[] = [];
 
@@ -26,6 +37,13 @@ export class Dictionary {
       this.#loaded = { ids: { users, items }, users: users.size, items: items.size };
     }
     return this.#loaded.ids;
+  }
+
+  /** Keeps forgotten users out of what is stored. */
+  async screen(): Promise<Screen> {
+    const { users } = await this.ids();
+    this.#screen ??= new Screen(await forgottenHashes(this.#tx, this.#datasetId), users, this.#loaded?.users ?? 0);
+    return this.#screen;
   }
 
   noteNames(block: Block): void {
@@ -64,15 +82,18 @@ export class Dictionary {
         datasetId,
       );
     }
-    if (!this.#loaded) return;
+    if (this.#loaded) await this.#saveNew(this.#loaded, namings);
+    await applyEdits(tx, datasetId);
+  }
 
-    const { ids, users, items } = this.#loaded;
+  async #saveNew({ ids, users, items }: Loaded, namings: (Naming | undefined)[]): Promise<void> {
+    const [tx, datasetId] = [this.#tx, this.#datasetId];
     await copyRows(tx, 'tastemill_data.users (dataset_id, key, id)', ids.users.size - users, (rows, i) =>
       rows
         .row(3)
         .int(datasetId)
         .int(users + i)
-        .bytes(ids.users.bytesOf(users + i)),
+        .text(this.#screen?.isForgotten(users + i) ? undefined : ids.users.idOf(users + i)),
     );
     await copyRows(tx, 'tastemill_data.items (dataset_id, key, id, name, tags)', ids.items.size - items, (rows, i) => {
       const naming = namings[items + i];

@@ -55,12 +55,14 @@ export async function loadRows(
 ): Promise<Reading> {
   const { tx, dictionary, role } = loader;
   let part = await nextPart(tx, source.id);
+  const screen = await dictionary.screen();
   const reading = await readTable(table, layout, role, span, {
     ids: await dictionary.ids(),
-    async store(blocks, rejected, rowsRead) {
+    async store(blocks, lines, rowsRead) {
+      const rejected = lines.map((line) => screen.line(line));
       for (const block of blocks) {
         dictionary.noteNames(block);
-        await writeBlock(tx, source.id, part++, block);
+        await writeBlock(tx, source.id, part++, screen.block(block));
       }
       await copyRows(tx, 'tastemill_data.rejected_lines (source_id, line, reason, text)', rejected.length, (rows, i) =>
         rows.row(4).int(source.id).bigint(rejected[i].line).text(rejected[i].reason).text(rejected[i].text),
@@ -68,6 +70,8 @@ export async function loadRows(
       loader.onRows(source.location, rowsRead);
     },
   });
+
+  reading.examples = reading.examples.map((line) => screen.line(line));
 
   // One day's file may be mostly guests, so rows with no user are judged over the whole dataset instead.
   const malformed = (source.state.malformed ?? 0) + reading.rowsRejected - reading.rowsWithoutUser;

@@ -1,9 +1,10 @@
-import { inArray } from 'drizzle-orm';
+import { eq, inArray } from 'drizzle-orm';
 import { ROLES } from '../../../shared/config/inputs.ts';
 import { locationOf, shortLocation } from '../../../shared/config/location.ts';
 import { type Database, transaction } from '../../../shared/db/database.ts';
 import { getDataset, noteDataChange, rememberInputs } from '../../../shared/db/datasets.ts';
-import { sources } from '../../../shared/db/schema.ts';
+import { EVENTS_SOURCE } from '../../../shared/db/events.ts';
+import { events, sources } from '../../../shared/db/schema.ts';
 import { isWithin, listSources, lockSources, type Source } from '../../../shared/db/sources.ts';
 import { InputError } from '../../../shared/errors.ts';
 import { Dictionary } from './dictionary.ts';
@@ -30,6 +31,7 @@ export function removeSources(db: Database, datasetId: number, locations: string
     const dictionary = new Dictionary(tx, datasetId);
     for (const id of ids) await dictionary.deleteBlocks(id);
     await tx.delete(sources).where(inArray(sources.id, ids));
+    if (locations.includes(EVENTS_SOURCE)) await tx.delete(events).where(eq(events.datasetId, datasetId));
     await dictionary.save();
     for (const list of Object.values(ROLES))
       config[list] = config[list]?.filter((input) => !isRemoved(locationOf(input))) ?? [];

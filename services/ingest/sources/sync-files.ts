@@ -1,3 +1,4 @@
+import { isAbsolute } from 'node:path';
 import type { FileInput } from '../../../shared/config/inputs.ts';
 import { shortLocation } from '../../../shared/config/location.ts';
 import type { SourceState } from '../../../shared/db/schema.ts';
@@ -30,7 +31,7 @@ export async function syncFiles(
 ): Promise<SourceReport[]> {
   const ofRole = async (): Promise<Source[]> =>
     (await listSources(loader.tx, loader.datasetId)).filter(
-      ({ role, location }) => role === loader.role && !location.startsWith('sql:'),
+      ({ role, location }) => role === loader.role && isAbsolute(location),
     );
   const { files, vanished } = await planFiles(inputs, await ofRole());
   const reports: SourceReport[] = [];

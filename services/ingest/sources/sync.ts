@@ -12,6 +12,7 @@ import { aboutSource } from './about.ts';
 import type { Dictionary } from './dictionary.ts';
 import { expandInput, missingFileError } from './expand.ts';
 import type { Loader } from './loader.ts';
+import { syncEvents } from './sync-events.ts';
 import { syncFiles } from './sync-files.ts';
 import { syncQuery } from './sync-query.ts';
 
@@ -61,6 +62,7 @@ export async function syncSources(
     });
     for (const input of inputs)
       if ('query' in input) reports.push(await aboutSource(locationOf(input), () => syncQuery(loader, input)));
+    if (role === 'interactions') reports.push(...(await syncEvents(loader, dataset)));
     synced.reports.push(...reports);
 
     // The old name of a renamed file is forgotten.

@@ -10,26 +10,26 @@ create schema if not exists tastemill;
 create view tastemill.recommendations as
 select d.name as dataset, u.id as user_id, e.rank, e.item_id, e.item_name, e.score, l.model_id, e.predicted_rating
 from tastemill_data.datasets d
-join tastemill_data.users u on u.dataset_id = d.id
+join tastemill_data.users u on u.dataset_id = d.id and u.id is not null
 join tastemill_data.user_lists l on l.model_id = d.live_model_id and l.key = u.key
 cross join lateral (
   select (row_number() over (order by s.position))::integer as rank, i.id as item_id,
     coalesce(i.name, i.id collate "default") as item_name, s.score, s.predicted_rating
   from unnest(l.items, l.scores, l.ratings) with ordinality as s (key, score, predicted_rating, position)
   -- "offset 0" keeps this a look-up by key: as a join it may be planned as a scan of all items for each list.
-  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key offset 0) i
+  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key and not hidden offset 0) i
 ) e;
 
 create view tastemill.similar_items as
 select d.name as dataset, o.id as item_id, e.rank, e.similar_item_id, e.similar_item_name, e.score, l.model_id
 from tastemill_data.datasets d
-join tastemill_data.items o on o.dataset_id = d.id
+join tastemill_data.items o on o.dataset_id = d.id and not o.hidden
 join tastemill_data.similar_lists l on l.model_id = d.live_model_id and l.key = o.key
 cross join lateral (
   select (row_number() over (order by s.position))::integer as rank, i.id as similar_item_id,
     coalesce(i.name, i.id collate "default") as similar_item_name, s.score
   from unnest(l.items, l.scores) with ordinality as s (key, score, position)
-  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key offset 0) i
+  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key and not hidden offset 0) i
 ) e;
 
 create view tastemill.popular_items as
@@ -40,7 +40,7 @@ cross join lateral (
   select (row_number() over (order by s.position))::integer as rank, i.id as item_id,
     coalesce(i.name, i.id collate "default") as item_name, s.score
   from unnest(l.items, l.scores) with ordinality as s (key, score, position)
-  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key offset 0) i
+  cross join lateral (select * from tastemill_data.items where dataset_id = d.id and key = s.key and not hidden offset 0) i
 ) e;
 
 create view tastemill.run_history as

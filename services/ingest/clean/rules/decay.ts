@@ -1,9 +1,7 @@
+import { weightAtAge } from '../../../../shared/engine/interactions.ts';
 import { largest } from '../../../../shared/engine/order.ts';
 import { InputError } from '../../../../shared/errors.ts';
 import { describeRow, EXAMPLES, type Rule } from '../rule.ts';
-
-/** Keeps a very old event above zero, so that its item still counts as seen. */
-const LEAST_WEIGHT = 1e-6;
 
 /** Age is counted from the newest event and not from today, so that the same data always gives the same result. */
 export const decay: Rule = (rows, context) => {
@@ -22,8 +20,8 @@ export const decay: Rule = (rows, context) => {
   let changed = 0;
   for (let row = 0; row < count; row++) {
     if (!(times[row] < newest)) continue;
-    values[row] *= Math.max(LEAST_WEIGHT, 0.5 ** ((newest - times[row]) / 86_400 / halfLifeDays));
+    values[row] *= weightAtAge(newest - times[row], halfLifeDays);
     if (changed++ < EXAMPLES) examples.push(describeRow(rows, row, context));
   }
-  return { action: 'changed', rows: changed, summary: 'weighed down by their age', examples };
+  return { action: 'changed', rows: changed, summary: 'weighed down by their age', examples, threshold: newest };
 };

@@ -25,8 +25,15 @@ export const outliers: Rule = (rows, context) => {
     return {
       ...dropWhere(rows, context, `above ${formatCount(limit)} dropped`, (row) => values[row] > limit),
       examples,
+      threshold: limit,
     };
   }
   for (const row of above) values[row] = limit;
-  return { action: 'changed', rows: above.length, summary: `capped at ${formatCount(limit)}`, examples };
+  return {
+    action: 'changed',
+    rows: above.length,
+    summary: `capped at ${formatCount(limit)}`,
+    examples,
+    threshold: limit,
+  };
 };

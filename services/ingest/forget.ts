@@ -1,0 +1,113 @@
+import { and, eq, sql } from 'drizzle-orm';
+import { type Database, query, type Transaction, transaction } from '../../shared/db/database.ts';
+import { noteDataChange } from '../../shared/db/datasets.ts';
+import { eraseFromModels, hashOfUser, mentions, REDACTED } from '../../shared/db/forgotten.ts';
+import { findKey } from '../../shared/db/ids.ts';
+import { events, forgottenUsers, users } from '../../shared/db/schema.ts';
+import { type Block, readBlocks, withoutUsers } from '../../shared/db/source-blocks.ts';
+import { lockSources } from '../../shared/db/sources.ts';
+
+/** Removes all that is stored of a user, and keeps them from being loaded again. Returns how many rows were theirs. */
+export function forgetUser(db: Database, datasetId: number, userId: string): Promise<number> {
+  return transaction(db, async (tx) => {
+    await lockSources(tx, datasetId);
+    const key = await findKey(tx, datasetId, 'users', userId);
+    await tx
+      .insert(forgottenUsers)
+      .values({ datasetId, hash: hashOfUser(userId), key, forgottenAt: sql`clock_timestamp()` })
+      .onConflictDoNothing();
+    const sent = await tx
+      .delete(events)
+      .where(and(eq(events.datasetId, datasetId), eq(events.userId, userId)))
+      .returning({ version: events.dataVersion });
+    const pending = sent.filter(({ version }) => version === null).length;
+    await redactTexts(tx, datasetId, userId);
+    if (key === undefined) return pending;
+
+    await tx
+      .update(users)
+      .set({ id: null })
+      .where(and(eq(users.datasetId, datasetId), eq(users.key, key)));
+    await eraseFromModels(tx, datasetId, key);
+    await noteDataChange(tx, datasetId);
+    return pending + (await eraseRawRows(tx, datasetId, key));
+  });
+}
+
+/** Lets a forgotten user's future rows in. Returns whether they were forgotten. */
+export async function allowUser(db: Database, datasetId: number, userId: string): Promise<boolean> {
+  const lifted = await db
+    .delete(forgottenUsers)
+    .where(and(eq(forgottenUsers.datasetId, datasetId), eq(forgottenUsers.hash, hashOfUser(userId))))
+    .returning();
+  return lifted.length > 0;
+}
+
+async function eraseRawRows(tx: Transaction, datasetId: number, key: number): Promise<number> {
+  const changed: { block: Block; sourceId: number; part: number }[] = [];
+  let erased = 0;
+  await readBlocks(tx, datasetId, 'interactions', ['users', 'items', 'values', 'times'], (whole, sourceId, part) => {
+    const block = withoutUsers(whole, (user) => user === key);
+    if (block !== whole) changed.push({ block, sourceId, part });
+    erased += whole.rows - block.rows;
+  });
+  for (const { block, sourceId, part } of changed) {
+    for (const [name, bytes] of Object.entries(block.columns)) {
+      const update =
+        'update tastemill_data.source_blocks set rows = $4, bytes = $5 where source_id = $1 and part = $2 and name = $3';
+      await query(tx, update, sourceId, part, name, block.rows, bytes);
+    }
+  }
+  return erased;
+}
+
+/** Rejected lines, and the examples that reports quote. */
+async function redactTexts(tx: Transaction, datasetId: number, userId: string): Promise<void> {
+  const isTheirs = (text: string): boolean => mentions(text, (id) => id === userId);
+  const lines = await query<{ place: string; text: string }>(
+    tx,
+    `select l.ctid::text as place, l.text from tastemill_data.rejected_lines l join tastemill_data.sources s on s.id = l.source_id
+     where s.dataset_id = $1 and s.role = 'interactions' and strpos(l.text, $2) > 0`,
+    datasetId,
+    userId,
+  );
+  const places = lines.filter(({ text }) => isTheirs(text)).map(({ place }) => place);
+  await query(
+    tx,
+    "update tastemill_data.rejected_lines set reason = $2, text = '' where ctid = any($1::tid[])",
+    places,
+    REDACTED,
+  );
+
+  const redact = (key: string, value: unknown): unknown => {
+    if (key === 'examples')
+      return (value as string[]).filter(
+        (example) => !example.startsWith(`user ${userId},`) && !example.startsWith(`user ${userId}:`),
+      );
+    return key === 'text' && isTheirs(String(value)) ? '' : value;
+  };
+  const reports = {
+    run_stages: 'run_id in (select id from tastemill_data.runs where dataset_id = $1)',
+    snapshots: 'dataset_id = $1',
+  };
+  for (const [table, ofDataset] of Object.entries(reports)) {
+    const select = `select ctid::text as place, report from tastemill_data.${table} where ${ofDataset} and strpos(report::text, $2) > 0 for no key update`;
+    for (const { place, report } of await query<{ place: string; report: object }>(
+      tx,
+      select,
+      datasetId,
+      JSON.stringify(userId).slice(1, -1),
+    )) {
+      await query(
+        tx,
+        `update tastemill_data.${table} set report = $2 where ctid = $1::tid`,
+        place,
+        JSON.stringify(report, redact),
+      );
+    }
+  }
+  // A failed run's reason may quote lines after its first.
+  const update =
+    "update tastemill_data.runs set reason = split_part(reason, E'\\n', 1) where dataset_id = $1 and strpos(reason, $2) > 0";
+  await query(tx, update, datasetId, userId);
+}

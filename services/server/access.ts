@@ -1,0 +1,87 @@
+import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { ServerOptions } from './backstage.ts';
+import { HttpError } from './http-errors.ts';
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The least that a route needs. A route that does not say needs the admin key. */
+    access?: 'open' | 'read';
+  }
+}
+
+export const SESSION_COOKIE = 'tastemill_session';
+export const SESSION_SECONDS = 12 * 3600;
+
+/** Hashing first makes the time independent of the lengths too. */
+export function isSameSecret(given: string, secret: string | undefined): boolean {
+  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  return secret !== undefined && timingSafeEqual(digest(given), digest(secret));
+}
+
+/** Any server with the same admin key accepts it, and changing that key signs everyone out. */
+export function sessionToken(adminKey: string, expires: number): string {
+  return `${expires}.${createHmac('sha256', adminKey).update(`session ${expires}`).digest('base64url')}`;
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|\[::1\]|::1)$/i.test(host);
+}
+
+/** A page on another site, or on another port of this machine, can make a browser send requests here. */
+export function refuseCrossSite({ headers, host }: FastifyRequest): void {
+  const site = headers['sec-fetch-site'];
+  const isOwn = site
+    ? site === 'same-origin' || site === 'none'
+    : !headers.origin || headers.origin.replace(/^https?:\/\//, '') === host;
+  if (!isOwn)
+    throw new HttpError(
+      403,
+      'Requests from other sites are refused. Call the API from your server, or type the address yourself.',
+    );
+}
+
+export function guardAccess(app: FastifyInstance, { apiKey, adminKey, basePath }: ServerOptions): void {
+  const isSignedIn = (request: FastifyRequest): boolean => {
+    const token = request.cookies?.[SESSION_COOKIE] ?? '';
+    const expires = Number.parseInt(token, 10);
+    return (
+      adminKey !== undefined && expires > Date.now() / 1000 && isSameSecret(token, sessionToken(adminKey, expires))
+    );
+  };
+
+  app.addHook('onRequest', async (request: FastifyRequest, reply: FastifyReply) => {
+    const needed =
+      request.routeOptions.url?.startsWith('/docs') || request.is404 ? 'read' : request.routeOptions.config.access;
+    if (apiKey === undefined && adminKey === undefined) {
+      // A foreign name that resolves to this machine would let that site's pages read the answers.
+      if (!isLoopback(request.hostname))
+        throw new HttpError(
+          403,
+          'With no keys set, this server answers only as localhost. Set TASTEMILL_ADMIN_KEY to use another name.',
+        );
+      return refuseCrossSite(request);
+    }
+    if (needed === 'open') return;
+
+    const key = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
+    if (key === undefined && isSignedIn(request))
+      return request.method === 'GET' ? undefined : refuseCrossSite(request);
+    const [isAdmin, isReader] = [isSameSecret(key ?? '', adminKey), isSameSecret(key ?? '', apiKey)];
+    if (isAdmin || (isReader && needed === 'read')) return;
+    if (isReader) throw new HttpError(403, 'This needs the admin key, TASTEMILL_ADMIN_KEY.');
+    if (
+      key === undefined &&
+      request.method === 'GET' &&
+      request.headers.accept?.includes('text/html') &&
+      !request.url.startsWith('/v1/')
+    ) {
+      return reply.redirect(`${basePath}/login?next=${encodeURIComponent(request.url)}`);
+    }
+    reply.header('www-authenticate', 'Bearer');
+    throw new HttpError(
+      401,
+      `${key === undefined ? 'A key is needed' : 'The key is not right'}. Send it as "Authorization: Bearer KEY".`,
+    );
+  });
+}

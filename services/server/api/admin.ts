@@ -1,0 +1,96 @@
+import type { FastifyPluginAsyncZod } from 'fastify-type-provider-zod';
+import { z } from 'zod';
+import { editItem } from '../../../shared/db/catalogue.ts';
+import { type Database, transaction } from '../../../shared/db/database.ts';
+import { type Dataset, findDataset } from '../../../shared/db/datasets.ts';
+import { cancelRun, findRunSummary, type RunSummary, recentRuns } from '../../../shared/db/runs.ts';
+import { NotFoundError } from '../../../shared/errors.ts';
+import type { ServerContext } from '../backstage.ts';
+import { noDatasetError } from '../queries.ts';
+import { count, id, inDataset, itemName, listOf, ofItem, ofUser } from './schemas.ts';
+
+export async function datasetNamed(db: Database, name: string): Promise<Dataset> {
+  const dataset = await findDataset(db, name);
+  if (dataset) return dataset;
+  throw noDatasetError(name);
+}
+
+export async function runOf(db: Database, dataset: string, runId: number): Promise<RunSummary> {
+  const run = await findRunSummary(db, runId);
+  if (run?.report.dataset === dataset) return run;
+  throw new NotFoundError(`The dataset "${dataset}" has no run ${runId}. List its runs to see their numbers.`);
+}
+
+export const ofRun = inDataset.extend({
+  id: z.coerce
+    .number()
+    .int()
+    .min(1)
+    .max(2 ** 31 - 1),
+});
+
+const flatten = ({ report, ...times }: RunSummary): object => ({ ...report, ...times });
+
+export const adminRoutes: FastifyPluginAsyncZod<{ context: ServerContext }> = async (
+  app,
+  { context: { db, backstage } },
+) => {
+  const tags = ['upkeep'];
+  const edit = z.strictObject({
+    name: itemName.optional(),
+    tags: listOf(id, 100).optional(),
+    hidden: z.boolean().optional(),
+  });
+  app.put(
+    '/items/:item',
+    { schema: { tags, params: ofItem, body: edit, summary: "Set an item's name or tags, or hide it" } },
+    async ({ params, body }) => {
+      const dataset = await datasetNamed(db, params.dataset);
+      await transaction(db, (tx) => editItem(tx, dataset.id, params.item, body));
+      return { itemId: params.item, ...body };
+    },
+  );
+
+  app.delete('/users/:user', { schema: { tags, params: ofUser, summary: 'Forget a user' } }, async ({ params }) => ({
+    rows: await backstage.forgetUser(await datasetNamed(db, params.dataset), params.user),
+  }));
+
+  const order = z.strictObject({ force: z.boolean().optional(), search: z.boolean().optional() }).nullish();
+  const description = 'If a run is open, its id is returned with "started": false, and one more run follows it.';
+  app.post(
+    '/runs',
+    { schema: { tags, params: inDataset, body: order, summary: 'Start a run', description } },
+    async ({ params, body }, reply) => {
+      const { runId, isNew } = await backstage.requestRun(await datasetNamed(db, params.dataset), body ?? {});
+      return reply.status(202).send({ runId, started: isNew });
+    },
+  );
+
+  const config = { access: 'read' } as const;
+  app.get(
+    '/runs',
+    {
+      config,
+      schema: { tags, params: inDataset, querystring: z.strictObject({ n: count(20) }), summary: 'The latest runs' },
+    },
+    async ({ params, query }) => ({
+      runs: (await recentRuns(db, (await datasetNamed(db, params.dataset)).name, query.n)).map(flatten),
+    }),
+  );
+
+  app.get('/runs/:id', { config, schema: { tags, params: ofRun, summary: "A run's report" } }, async ({ params }) =>
+    flatten(await runOf(db, params.dataset, params.id)),
+  );
+
+  app.post('/runs/:id/cancel', { schema: { tags, params: ofRun, summary: 'Stop a run' } }, async ({ params }) => {
+    await runOf(db, params.dataset, params.id);
+    await cancelRun(db, params.id);
+    return flatten(await runOf(db, params.dataset, params.id));
+  });
+
+  app.post(
+    '/rollback',
+    { schema: { tags, params: inDataset, summary: 'Make the model before the live one live again' } },
+    async ({ params }) => backstage.rollBack(await datasetNamed(db, params.dataset)),
+  );
+};

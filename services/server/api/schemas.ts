@@ -1,0 +1,82 @@
+import { z } from 'zod';
+import { MOST_PAGED_ITEMS } from '../cursor.ts';
+
+export const API_LIMITS = { n: 1000, batch: 1000, ids: 1000, idBytes: 1000 };
+
+const storable = z.string().refine((text) => !/[\0\p{Cs}]/u.test(text), { error: 'must be valid text with no NUL' });
+
+const textId = storable
+  .trim()
+  .min(1, { error: 'must not be empty' })
+  .refine((text) => Buffer.byteLength(text) <= API_LIMITS.idBytes, {
+    error: `must be at most ${API_LIMITS.idBytes} bytes`,
+  });
+
+/** JSON may spell an id as a number, as long as no digit of it can have been lost. */
+export const id = z.union([textId, z.int().transform(String)], {
+  error: `must be text of 1 to ${API_LIMITS.idBytes} bytes, or a whole number`,
+});
+
+export const value = z.number().min(-1e30).max(1e30);
+
+export function count(fallback: number): z.ZodType<number, unknown> {
+  const error = `must be a whole number from 1 to ${API_LIMITS.n}`;
+  return z.coerce
+    .number({ error })
+    .int({ error })
+    .min(1, { error })
+    .max(API_LIMITS.n, { error })
+    .default(fallback)
+    .describe('How many');
+}
+
+export function listOf<T extends z.ZodType>(member: T, most: number): z.ZodArray<T> {
+  return z.array(member).max(most, { error: `must hold at most ${most}; send the rest in another request` });
+}
+
+const ids = z.preprocess((given) => (typeof given === 'string' ? [given] : given), listOf(id, API_LIMITS.ids));
+
+export const listOptions = z.strictObject({
+  n: count(10),
+  exclude: ids.optional().describe('Item ids to leave out. In a query, repeat the parameter'),
+  only: ids.optional().describe('The only item ids to allow'),
+  tags: ids.optional().describe('Allow only items with at least one of these tags'),
+  includeSeen: z.union([z.boolean(), z.stringbool()]).optional().describe("Whether to list the user's own items too"),
+  cursor: z.string().optional().describe(`"next" from the page before. Paging reaches ${MOST_PAGED_ITEMS} items deep`),
+});
+
+export const inDataset = z.object({ dataset: textId });
+export const ofUser = inDataset.extend({ user: textId });
+export const ofItem = inDataset.extend({ item: textId });
+export const searchText = storable.trim().min(1).max(200);
+export const itemName = storable.trim().min(1).max(1000);
+
+const item = z.object({ itemId: z.string(), name: z.string() });
+
+export const itemList = z.object({
+  modelId: z.int(),
+  source: z.enum(['stored', 'live', 'popular']),
+  items: z.array(
+    item.extend({
+      score: z.number(),
+      rating: z.number().optional().describe('The predicted rating, on a ratings dataset'),
+    }),
+  ),
+  next: z.string().optional().describe('The cursor of the next page'),
+});
+
+export const historyItem = item.extend({ value: z.number().nullable() });
+
+export const explanation = z.object({
+  modelId: z.int(),
+  prediction: z.number().describe('The predicted rating or, with no ratings, the score'),
+  score: z.number().describe('What lists are ordered by'),
+  unknown: z.enum(['user', 'item', 'both']).nullable(),
+  because: z.array(historyItem.extend({ contribution: z.number() })),
+});
+
+export const foundItems = z.object({ items: z.array(item.extend({ tags: z.array(z.string()), users: z.int() })) });
+export const userList = z.object({
+  modelId: z.int(),
+  users: z.array(z.object({ userId: z.string(), score: z.number() })),
+});

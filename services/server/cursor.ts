@@ -1,0 +1,21 @@
+// A page's cursor holds the keys of every item served so far. The next page leaves those out, so pages cannot overlap
+// whatever model answers, and no server has to remember anything.
+import { UsageError } from '../../shared/errors.ts';
+
+export const MOST_PAGED_ITEMS = 1000;
+
+export function encodeCursor(keys: number[]): string {
+  return Buffer.from(Int32Array.from(keys).buffer).toString('base64url');
+}
+
+export function decodeCursor(cursor: string | undefined): number[] {
+  const bytes = Buffer.from(cursor ?? '', 'base64url');
+  if (
+    bytes.length % 4 === 0 &&
+    bytes.length <= 4 * MOST_PAGED_ITEMS &&
+    bytes.toString('base64url') === (cursor ?? '')
+  ) {
+    return [...new Int32Array(Uint8Array.from(bytes).buffer)];
+  }
+  throw new UsageError('The cursor is not one that this API gave. Pass "next" from the page before, as it is.');
+}

@@ -1,0 +1,54 @@
+import { type Queryable, query } from '../../shared/db/database.ts';
+import type { RunReport, RunStatus } from '../../shared/reports.ts';
+
+/** How a dataset is doing. It comes from Postgres alone, so every server says the same, also after a restart. */
+export interface Health {
+  id: number;
+  name: string;
+  modelId: number | null;
+  publishedAt: Date | null;
+  /** The report of the run that made the live model. */
+  live: RunReport | null;
+  /** When a run last published, or found nothing new. */
+  freshAt: Date | null;
+  nextTickAt: Date | null;
+  tickSeconds: number | null;
+  isRunWanted: boolean;
+  openRunId: number | null;
+  last: { runId: number; status: RunStatus; reason: string | null; finishedAt: string } | null;
+  outcomes: Partial<Record<RunStatus, number>>;
+  rowsRead: number;
+  rowsRejected: number;
+  pendingEvents: number;
+  canRollBack: boolean;
+}
+
+export function healthOfAll(db: Queryable, name?: string): Promise<Health[]> {
+  const runs = 'tastemill_data.runs where dataset_id = d.id';
+  const sources = "tastemill_data.sources where dataset_id = d.id and role = 'interactions'";
+  return query<Health>(
+    db,
+    `select d.id, d.name, m.id as "modelId", m.published_at as "publishedAt", d.next_tick_at as "nextTickAt",
+       d.tick_seconds as "tickSeconds", d.run_wanted_by is not null as "isRunWanted",
+       (select report from tastemill.run_history where run_id = m.run_id) as live,
+       (select finished_at from ${runs} and status in ('published', 'unchanged') order by id desc limit 1) as "freshAt",
+       (select id from ${runs} and status = 'running') as "openRunId",
+       (select json_build_object('runId', id, 'status', status, 'reason', reason, 'finishedAt', finished_at)
+        from ${runs} and status <> 'running' order by id desc limit 1) as last,
+       (select coalesce(json_object_agg(status, count), '{}') from (select status, count(*) from ${runs} group by 1) c) as outcomes,
+       (select coalesce(sum(rows_read), 0)::float8 from ${sources}) as "rowsRead",
+       (select coalesce(sum(rows_rejected), 0)::float8 from ${sources}) as "rowsRejected",
+       (select count(*)::float8 from tastemill_data.events where dataset_id = d.id and data_version is null) as "pendingEvents",
+       exists (
+         select from tastemill_data.models where dataset_id = d.id and id < m.id and published_at is not null and rolled_back_at is null
+       ) as "canRollBack"
+     from tastemill_data.datasets d left join tastemill_data.models m on m.id = d.live_model_id
+     where $1::text is null or d.name = $1 order by d.name`,
+    name,
+  );
+}
+
+/** Two ticks have passed with no good run, and an hour more for a run that is slow. infra/prometheus/rules.yml agrees. */
+export function isStale({ freshAt, tickSeconds }: Health): boolean {
+  return freshAt !== null && tickSeconds !== null && Date.now() - freshAt.getTime() > 1000 * (2 * tickSeconds + 3600);
+}

@@ -1,0 +1,205 @@
+// A model in memory. It speaks in keys, and knows nothing of ids, names or what is hidden: those are in Postgres.
+import { settingsOf } from '../../../shared/config/settings.ts';
+import { similarCandidates } from '../../../shared/db/catalogue.ts';
+import { consistentRead, type Database } from '../../../shared/db/database.ts';
+import { getModel, loadModel } from '../../../shared/db/models.ts';
+import { findRun } from '../../../shared/db/runs.ts';
+import { DROPPED, getSnapshot, loadSnapshot, type Snapshot, UNTOUCHED } from '../../../shared/db/snapshots.ts';
+import { allocateFactors, vectorOf } from '../../../shared/engine/factors.ts';
+import { LiveModel } from '../../../shared/engine/live-model.ts';
+import { rankableItems } from '../../../shared/engine/memory.ts';
+import type { Model } from '../../../shared/engine/model.ts';
+import { type DescribedItem, SimilarItems } from '../../../shared/engine/similar.ts';
+import { firstColumns, heap } from '../../../shared/engine/sparse.ts';
+import { toUnitLength } from '../../../shared/engine/tags.ts';
+import { type ItemIndex, indexItems, listAt, topByProduct } from '../../../shared/engine/top-n.ts';
+import { Workspace } from '../../../shared/engine/workspace.ts';
+import { type Cleaning, historyOf, type Person } from './history.ts';
+
+export interface Scored {
+  key: number;
+  score: number;
+  rating?: number;
+}
+
+export interface KeyRules {
+  /** These keys, and the items that they are aliases of. */
+  exclude: number[];
+  /** An item must be in each of these. */
+  allow: ArrayLike<number>[];
+  includeSeen: boolean;
+}
+
+export interface Reasons {
+  score: number;
+  rating?: number;
+  isUserKnown: boolean;
+  isItemKnown: boolean;
+  /** The largest first. */
+  because: { key: number; value: number; contribution: number }[];
+}
+
+/** The fewest candidates for similar items on demand, however few are stored. */
+const SIMILAR_CANDIDATES = 20_000;
+
+export async function loadEngine(db: Database, modelId: number): Promise<Engine> {
+  const workspace = new Workspace(1);
+  const loaded = await consistentRead(db, async (tx) => {
+    const record = await getModel(tx, modelId);
+    const stored = await getSnapshot(tx, record.snapshotId);
+    const settings = settingsOf((await findRun(tx, record.runId))?.config ?? {});
+    const items = rankableItems(record.params, record.shape, record.shape.users);
+    const whole = await loadSnapshot(tx, heap, stored);
+    const snapshot = {
+      ...whole,
+      matrix: firstColumns(heap, whole.matrix, items),
+      times: whole.feedback === 'explicit' && items === whole.matrix.columns ? whole.times : undefined,
+    };
+    return {
+      snapshot,
+      model: await loadModel(tx, workspace, record, { items }),
+      cleaning: { settings: settings.clean, rules: stored.report.rules },
+      candidates: await similarCandidates(
+        tx,
+        record.datasetId,
+        snapshot,
+        Math.min(items, Math.max(SIMILAR_CANDIDATES, settings.publish.similarItems)),
+      ),
+    };
+  });
+  return new Engine({ ...loaded, workspace, live: await LiveModel.create(workspace, loaded.model) });
+}
+
+interface Holdings {
+  workspace: Workspace;
+  snapshot: Snapshot;
+  model: Model;
+  live: LiveModel;
+  cleaning: Cleaning;
+  candidates: DescribedItem[];
+}
+
+/** One call at a time. */
+export class Engine {
+  readonly #held: Holdings;
+  #similar: SimilarItems | undefined;
+  #userIndex: ItemIndex | undefined;
+
+  constructor(held: Holdings) {
+    this.#held = held;
+  }
+
+  async recommend(person: Person, n: number, rules: KeyRules): Promise<{ isPersonal: boolean; items: Scored[] }> {
+    const { live, snapshot, cleaning, model } = this.#held;
+    const history = historyOf(snapshot, cleaning, person);
+    const blocked = this.#blockedBy(rules);
+    if (history.row !== undefined || live.hasTaste(history)) {
+      const ranked = await live.recommend(history, n, rules.includeSeen, blocked);
+      return {
+        isPersonal: true,
+        items: ranked.map(({ column, ...scores }) => ({ key: snapshot.itemKeys[column], ...scores })),
+      };
+    }
+    const seen = new Set(rules.includeSeen ? [] : history.indices);
+    const items: Scored[] = [];
+    for (let column = 0; column < model.shape.items && items.length < n; column++) {
+      if (!blocked?.[column] && !seen.has(column))
+        items.push({ key: snapshot.itemKeys[column], score: model.popularity[column] });
+    }
+    return { isPersonal: false, items };
+  }
+
+  async explain(person: Person, keys: (number | null)[]): Promise<Reasons[]> {
+    const { live, snapshot, cleaning } = this.#held;
+    const history = historyOf(snapshot, cleaning, person);
+    const columns = keys.map((key) => Math.max(UNTOUCHED, this.#columnOf(key)));
+    return (await live.explain(history, columns)).map(({ contributions, ...scores }, position) => ({
+      ...scores,
+      isUserKnown: history.indices.length > 0,
+      isItemKnown: columns[position] >= 0,
+      because: Array.from(history.indices, (column, entry) => ({
+        key: snapshot.itemKeys[column],
+        value: history.values[entry],
+        contribution: contributions.get(column) ?? 0,
+      }))
+        .sort((a, b) => b.contribution - a.contribution)
+        .slice(0, 200),
+    }));
+  }
+
+  async history(person: Person): Promise<{ key: number; value: number }[]> {
+    const { snapshot, cleaning } = this.#held;
+    const { indices, values } = historyOf(snapshot, cleaning, person);
+    return Array.from(indices, (column, entry) => ({ key: snapshot.itemKeys[column], value: values[entry] }));
+  }
+
+  /** For each key: the key of the item that it stands for, or null if cleaning drops it, and how many users that has. */
+  async resolve(keys: number[]): Promise<{ key: number | null; users: number }[]> {
+    const { snapshot, model } = this.#held;
+    return keys.map((key) => {
+      const column = this.#columnOf(key);
+      return column >= 0
+        ? { key: snapshot.itemKeys[column], users: model.popularity[column] }
+        : { key: column === DROPPED ? null : key, users: 0 };
+    });
+  }
+
+  async similarItems(key: number, tags: string[], n: number): Promise<Scored[]> {
+    const { workspace, model, candidates } = this.#held;
+    this.#similar ??= await SimilarItems.create(workspace, model, candidates);
+    const { items, scores } = listAt(
+      await this.#similar.find([{ key, tags, column: Math.max(UNTOUCHED, this.#columnOf(key)) }], n),
+      0,
+    );
+    return Array.from(items, (other, slot) => ({ key: other, score: scores[slot] }));
+  }
+
+  /** By the cosine of their factors. Nothing, for a person with no history. */
+  async similarUsers(person: Person, n: number): Promise<Scored[] | undefined> {
+    const { workspace, live, snapshot, cleaning } = this.#held;
+    const history = historyOf(snapshot, cleaning, person);
+    if (history.indices.length === 0) return undefined;
+    const vector = toUnitLength(await live.vectorOf(history));
+    this.#userIndex ??= await this.#indexUsers(vector.length);
+    const index = this.#userIndex;
+    return workspace.scoped(async () => {
+      const query = allocateFactors(workspace, 1, vector.length);
+      query.data.set(vector);
+      const { items: rows, scores } = listAt(
+        await topByProduct(workspace, query, Int32Array.of(0), index, undefined, n + 1),
+        0,
+      );
+      return Array.from(rows, (row, slot) => ({ key: snapshot.userKeys[row], score: scores[slot] })).filter(
+        ({ key }) => key !== person.userKey,
+      );
+    });
+  }
+
+  #indexUsers(rank: number): Promise<ItemIndex> {
+    const { workspace, model } = this.#held;
+    const users = (model.relevance ?? model.rating)?.users;
+    const units = allocateFactors(workspace, model.shape.users, rank);
+    for (let row = 0; users && row < users.rows; row++)
+      vectorOf(units, row).set(toUnitLength(vectorOf(users, row).slice(0, rank)));
+    return indexItems(workspace, units);
+  }
+
+  #columnOf(key: number | null): number {
+    const column = this.#held.snapshot.columns[key ?? -1] ?? UNTOUCHED;
+    return column < this.#held.model.shape.items ? column : UNTOUCHED;
+  }
+
+  #blockedBy({ exclude, allow }: KeyRules): Uint8Array | undefined {
+    if (exclude.length === 0 && allow.length === 0) return undefined;
+    // Each list that an item is in takes one off.
+    const blocked = new Uint8Array(this.#held.model.shape.items).fill(allow.length);
+    allow.forEach((keys, passed) => {
+      for (let i = 0; i < keys.length; i++) {
+        const column = this.#columnOf(keys[i]);
+        if (blocked[column] === allow.length - passed) blocked[column]--;
+      }
+    });
+    for (const key of exclude) blocked[this.#columnOf(key)] = 1;
+    return blocked;
+  }
+}

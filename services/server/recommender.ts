@@ -1,0 +1,172 @@
+import type { ItemList, ListOptions, VisitorItem } from '../../shared/api-types.ts';
+import { hiddenKeys } from '../../shared/db/catalogue.ts';
+import type { Database } from '../../shared/db/database.ts';
+import { eventsAfter } from '../../shared/db/events.ts';
+import { fromFloat32 } from '../../shared/text.ts';
+import { decodeCursor, encodeCursor, MOST_PAGED_ITEMS } from './cursor.ts';
+import type { Scored } from './live/engine.ts';
+import type { EngineHost } from './live/engine-host.ts';
+import type { Engines } from './live/engines.ts';
+import type { Person } from './live/history.ts';
+import {
+  itemsWithIds,
+  itemsWithKeys,
+  type KeyedItem,
+  keysTagged,
+  type ListFilter,
+  type Standing,
+  standingOf,
+  storedItems,
+} from './queries.ts';
+
+/** What answering a request works with. */
+export interface Serving {
+  db: Database;
+  engines: Engines;
+}
+
+/** The stored list if it is current and has enough that qualifies. Else a live one, or popular items for a stranger. */
+export async function recommendForUser(
+  serving: Serving,
+  dataset: string,
+  userId: string,
+  options: ListOptions,
+): Promise<ItemList> {
+  const filter = await filterOf(serving, dataset, options);
+  const standing = await standingOf(serving.db, dataset, userId, filter);
+  const { items, hasNewEvents, isDropped, isWhole, includeSeen } = standing;
+  if (isDropped || (!items && !hasNewEvents)) return popular(serving, standing, filter, options);
+  const isAsStored = !options.only && (options.includeSeen ?? includeSeen) === includeSeen;
+  if (items && !hasNewEvents && isAsStored && (items.length === filter.n || isWhole))
+    return pageOf(standing.modelId, 'stored', items, options);
+  return rankLive(serving, standing, filter, options, (host) => personOf(serving.db, standing, userId, host));
+}
+
+export async function recommendForVisitor(
+  serving: Serving,
+  dataset: string,
+  items: VisitorItem[],
+  options: ListOptions,
+): Promise<ItemList> {
+  const standing = await standingOf(serving.db, dataset, null);
+  const known = await itemsWithIds(
+    serving.db,
+    standing.datasetId,
+    items.map(({ itemId }) => itemId),
+  );
+  const events = items.map(({ itemId, value }) => ({ key: known.get(itemId)?.key ?? null, value }));
+  return rankLive(serving, standing, await filterOf(serving, dataset, options), options, async () => ({
+    userKey: null,
+    events,
+  }));
+}
+
+export async function popularItems(serving: Serving, dataset: string, options: ListOptions): Promise<ItemList> {
+  return popular(
+    serving,
+    await standingOf(serving.db, dataset, null),
+    await filterOf(serving, dataset, options),
+    options,
+  );
+}
+
+/** The user, with the events that the given model has not seen. */
+export async function personOf(
+  db: Database,
+  { datasetId, userKey }: Standing,
+  userId: string,
+  host: EngineHost,
+): Promise<Person> {
+  return { userKey, events: await eventsAfter(db, datasetId, userId, host.dataVersion) };
+}
+
+/** Gives keys their ids and names, and leaves out what is hidden. */
+export async function named(db: Database, datasetId: number, scored: Scored[]): Promise<KeyedItem[]> {
+  const items = await itemsWithKeys(
+    db,
+    datasetId,
+    scored.map(({ key }) => key),
+  );
+  const short = (value: number): number => fromFloat32(Math.fround(value));
+  return scored.flatMap(({ key, score, rating }) => {
+    const item = items.get(key);
+    return item && !item.hidden
+      ? {
+          key,
+          itemId: item.id,
+          name: item.name,
+          score: short(score),
+          ...(rating !== undefined && { rating: short(rating) }),
+        }
+      : [];
+  });
+}
+
+export async function filterOf(
+  { db, engines }: Serving,
+  dataset: string,
+  { n = 10, cursor, exclude = [], tags }: ListOptions,
+): Promise<ListFilter> {
+  const filter = { n, exclude: decodeCursor(cursor), tags };
+  if (exclude.length === 0) return filter;
+  const standing = await standingOf(db, dataset, null);
+  const keys = [...(await itemsWithIds(db, standing.datasetId, exclude)).values()].map(({ key }) => key);
+  const resolved = await engines.use(standing, (host) => host.call('resolve', keys));
+  return { ...filter, exclude: [...filter.exclude, ...resolved.flatMap(({ key }) => key ?? [])] };
+}
+
+/** The keys that `only` and `tags` each allow. */
+export async function allowedKeys(
+  db: Database,
+  datasetId: number,
+  { only, tags }: ListOptions,
+): Promise<ArrayLike<number>[]> {
+  const listed = only && [...(await itemsWithIds(db, datasetId, only)).values()].map(({ key }) => key);
+  return [...(listed ? [listed] : []), ...(tags ? [await keysTagged(db, datasetId, tags)] : [])];
+}
+
+export function pageOf(
+  modelId: number,
+  source: ItemList['source'],
+  items: KeyedItem[],
+  { n = 10, cursor }: ListOptions,
+): ItemList {
+  const served = [...decodeCursor(cursor), ...items.map(({ key }) => key)];
+  const next = items.length === n && served.length <= MOST_PAGED_ITEMS ? encodeCursor(served) : undefined;
+  return { modelId, source, items: items.map(({ key: _, ...item }) => item), next };
+}
+
+async function popular(
+  serving: Serving,
+  standing: Standing,
+  filter: ListFilter,
+  options: ListOptions,
+): Promise<ItemList> {
+  const items = options.only ? undefined : await storedItems(serving.db, 'popular_lists', standing, 0, filter);
+  if (items?.length === filter.n) return pageOf(standing.modelId, 'popular', items, options);
+  return rankLive(serving, standing, filter, options, async () => ({ userKey: null, events: [] }));
+}
+
+function rankLive(
+  { db, engines }: Serving,
+  standing: Standing,
+  filter: ListFilter,
+  options: ListOptions,
+  findPerson: (host: EngineHost) => Promise<Person>,
+): Promise<ItemList> {
+  const { datasetId } = standing;
+  return engines.use(standing, async (host) => {
+    const [person, hidden, allow] = await Promise.all([
+      findPerson(host),
+      hiddenKeys(db, datasetId),
+      allowedKeys(db, datasetId, options),
+    ]);
+    const rules = {
+      exclude: [...filter.exclude, ...hidden],
+      allow,
+      includeSeen: options.includeSeen ?? standing.includeSeen,
+    };
+    const { isPersonal, items } = await host.call('recommend', person, filter.n, rules);
+    return pageOf(host.modelId, isPersonal ? 'live' : 'popular', await named(db, datasetId, items), options);
+  });
+}

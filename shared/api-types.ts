@@ -1,0 +1,83 @@
+// What the HTTP API takes and gives. The client exports these, so fields may be added but not changed.
+
+export interface ScoredItem {
+  itemId: string;
+  name: string;
+  score: number;
+  /** The predicted rating, on a ratings dataset. */
+  rating?: number;
+}
+
+export interface ListOptions {
+  /** Default: 10. */
+  n?: number;
+  /** Item ids to leave out. */
+  exclude?: string[];
+  /** The only item ids to allow. */
+  only?: string[];
+  /** Allow only items with at least one of these tags. */
+  tags?: string[];
+  includeSeen?: boolean;
+  /** `next` from the page before. */
+  cursor?: string;
+}
+
+export interface ItemList {
+  modelId: number;
+  source: 'stored' | 'live' | 'popular';
+  items: ScoredItem[];
+  /** The cursor of the next page, if there may be one. */
+  next?: string;
+}
+
+export interface VisitorItem {
+  itemId: string;
+  value?: number;
+}
+
+export interface HistoryItem {
+  itemId: string;
+  name: string;
+  /** Null for "seen but not rated". */
+  value: number | null;
+}
+
+export interface Explanation {
+  modelId: number;
+  /** The predicted rating or, with no ratings, the score. */
+  prediction: number;
+  /** What lists are ordered by. */
+  score: number;
+  unknown: 'user' | 'item' | 'both' | null;
+  because: (HistoryItem & { contribution: number })[];
+}
+
+export interface SimilarUsers {
+  modelId: number;
+  users: { userId: string; score: number }[];
+}
+
+export interface FoundItem {
+  itemId: string;
+  name: string;
+  tags: string[];
+  /** How many users have it. */
+  users: number;
+}
+
+export interface InteractionEvent {
+  userId: string;
+  itemId: string;
+  /** A count, 1 by default, or a rating. */
+  value?: number;
+  /** ISO 8601, or seconds since 1970. Default: now. */
+  time?: string | number;
+  /** An event with an id counts once, however often it is sent. */
+  id?: string;
+}
+
+export interface Receipt {
+  accepted: number;
+  /** Sent before under the same id, or from a forgotten user. */
+  ignored: number;
+}

@@ -1,0 +1,59 @@
+import type { Receipt } from '../api-types.ts';
+import { type Queryable, query } from './database.ts';
+import { hashOfUser } from './forgotten.ts';
+
+export const EVENTS_SOURCE = 'api:events';
+
+export interface NewEvent {
+  userId: string;
+  itemId: string;
+  value?: number;
+  time?: Date;
+  id?: string;
+}
+
+/** Returns once the events are durable. */
+export async function storeEvents(db: Queryable, datasetId: number, events: NewEvent[]): Promise<Receipt> {
+  const rows = events.map((event) => ({ ...event, hash: hashOfUser(event.userId) }));
+  // Batches that share ids would deadlock if each inserted in its own order. The numbers keep the order of sending.
+  const { rowCount } = await db.$client.query({
+    name: 'store events',
+    text: `with sent as materialized (
+        select nextval('tastemill_data.events_number_seq') as number, e.*
+        from jsonb_to_recordset($2) as e (id text, "userId" text, "itemId" text, value float8, time timestamptz, hash text)
+        where not exists (select from tastemill_data.forgotten_users f where f.dataset_id = $1 and f.hash = e.hash)
+      )
+      insert into tastemill_data.events (number, dataset_id, id, user_id, item_id, value, time) overriding system value
+      select number, $1, id, "userId", "itemId", value, coalesce(time, now()) from sent
+      where set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true) is not null
+      order by id, number on conflict do nothing`,
+    values: [datasetId, JSON.stringify(rows)],
+  });
+  return { accepted: rowCount ?? 0, ignored: events.length - (rowCount ?? 0) };
+}
+
+export interface RecentEvent {
+  itemId: string;
+  /** Null for an item that no run has met. */
+  key: number | null;
+  value: number | null;
+  seconds: number;
+}
+
+/** A user's events that came after a version of the data, oldest first. */
+export function eventsAfter(
+  db: Queryable,
+  datasetId: number,
+  userId: string,
+  dataVersion: number,
+): Promise<RecentEvent[]> {
+  return query<RecentEvent>(
+    db,
+    `select e.item_id as "itemId", i.key, e.value, extract(epoch from e.time)::float8 as seconds from tastemill_data.events e
+     left join tastemill_data.items i on i.dataset_id = e.dataset_id and i.id = e.item_id
+     where e.dataset_id = $1 and e.user_id = $2 and (e.data_version is null or e.data_version > $3) order by e.time, e.number`,
+    datasetId,
+    userId,
+    dataVersion,
+  );
+}

@@ -1,0 +1,72 @@
+import { createHash } from 'node:crypto';
+import { eq } from 'drizzle-orm';
+import { strideOf } from '../engine/factors.ts';
+import { PARTS } from '../engine/fit.ts';
+import { widthOf } from '../engine/loss.ts';
+import { sequence } from '../engine/ranges.ts';
+import { listArrayTables, overwriteArray, readArray } from './array-tables.ts';
+import { type Queryable, query, type Transaction } from './database.ts';
+import { forgottenUsers, models, snapshots } from './schema.ts';
+
+export const REDACTED = '(a forgotten user)';
+
+export function hashOfUser(id: string): string {
+  return createHash('sha256').update(id).digest('hex');
+}
+
+export async function forgottenHashes(db: Queryable, datasetId: number): Promise<Set<string>> {
+  const rows = await db
+    .select({ hash: forgottenUsers.hash })
+    .from(forgottenUsers)
+    .where(eq(forgottenUsers.datasetId, datasetId));
+  return new Set(rows.map(({ hash }) => hash));
+}
+
+/** A rejected line has no columns to trust, so anything in it that could be a field counts. */
+export function mentions(text: string, isForgotten: (id: string) => boolean): boolean {
+  const fields = [/\t/, /,/, /;/, /\||::/, /"/, /\s/, /[\t,;|:"{}[\]\s]/].flatMap((separator) => text.split(separator));
+  const ids = fields
+    .map((field) => field.trim())
+    .flatMap((field) => [field, field.replace(/\.0+$|^user /, '').replace(/: \d.*$/, '')]);
+  return [...new Set(ids)].some((id) => id !== '' && isForgotten(id));
+}
+
+/** Blanks a user's row in every kept snapshot and model, and deletes their lists. Only the row's length is left. */
+export async function eraseFromModels(tx: Transaction, datasetId: number, key: number): Promise<void> {
+  const tables = await listArrayTables(tx);
+  const kept = await tx.select().from(models).where(eq(models.datasetId, datasetId));
+  for (const { id, report } of await tx.select().from(snapshots).where(eq(snapshots.datasetId, datasetId))) {
+    const table = `snapshot_${id}` as const;
+    const row = (await readArray(tx, table, 'userKeys', new Int32Array(report.users))).indexOf(key);
+    if (row < 0) continue;
+    const [start, end] = await readArray(tx, table, 'offsets', new Int32Array(2), row);
+    await overwriteArray(tx, table, 'indices', sequence(end - start), start);
+    await overwriteArray(
+      tx,
+      table,
+      'values',
+      new Float32Array(end - start).fill(report.feedback === 'explicit' ? Number.NaN : 0),
+      start,
+    );
+    await overwriteArray(tx, table, 'times', new Float64Array(end - start).fill(Number.NaN), start);
+    await overwriteArray(tx, table, 'userHashes', new Int32Array(1), row);
+
+    for (const model of kept.filter(({ snapshotId }) => snapshotId === id)) {
+      await query(tx, 'delete from tastemill_data.user_lists where model_id = $1 and key = $2', model.id, key);
+      for (const name of tables.filter((one) => one === `model_${model.id}` || one === `twin_${model.id}`)) {
+        for (const part of PARTS) {
+          const stride = model.params[part] ? strideOf(widthOf(model.params[part])) : 0;
+          await overwriteArray(tx, name, `${part}.users`, new Float32Array(stride), row * stride);
+        }
+      }
+    }
+  }
+}
+
+/** A run that was under way when a user was forgotten may have stored them again. */
+export async function eraseForgottenSince(tx: Transaction, datasetId: number, since: Date): Promise<void> {
+  const select =
+    'select key from tastemill_data.forgotten_users where dataset_id = $1 and key is not null and forgotten_at >= $2';
+  for (const { key } of await query<{ key: number }>(tx, select, datasetId, since))
+    await eraseFromModels(tx, datasetId, key);
+}
