@@ -1,9 +1,13 @@
+import { once, setMaxListeners } from 'node:events';
 import { EXIT } from './exit.ts';
 
 const controller = new AbortController();
 
 /** Fires on Ctrl-C or SIGTERM, once `catchInterruptions` has been called. */
 export const interruption = controller.signal;
+
+// Each job at work listens.
+setMaxListeners(0, interruption);
 
 /** Lets a command that holds a database end in good order. A second signal ends it at once. */
 export function catchInterruptions(): void {
@@ -16,4 +20,8 @@ export function catchInterruptions(): void {
       controller.abort(signal);
     });
   }
+}
+
+export async function interrupted(): Promise<void> {
+  if (!interruption.aborted) await once(interruption, 'abort');
 }

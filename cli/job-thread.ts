@@ -2,7 +2,11 @@
 import { serveJobs } from '../services/orchestrator/serve-jobs.ts';
 
 serveJobs({
-  tasks: { trial: async () => (await import('../services/evaluator/trial-task.ts')).trial },
+  tasks: {
+    shard: async () => (await import('../services/trainer/shards/shard-task.ts')).shard,
+    lists: async () => (await import('../services/publisher/lists-task.ts')).lists,
+    trial: async () => (await import('../services/evaluator/trial-task.ts')).trial,
+  },
   stages: {
     ingest: async () => (await import('../services/ingest/ingest-job.ts')).ingest,
     clean: async () => (await import('../services/ingest/clean-job.ts')).clean,

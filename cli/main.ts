@@ -28,7 +28,8 @@ function report(error: unknown): number {
 }
 
 try {
-  await createProgram().parseAsync(process.argv.length > 2 ? process.argv : [...process.argv, 'demo']);
+  const args = process.argv.length > 2 ? process.argv.slice(2) : ['demo'];
+  await (await createProgram(args)).parseAsync(args, { from: 'user' });
 } catch (error) {
   process.exitCode = report(error);
 }

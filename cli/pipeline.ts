@@ -1,28 +1,46 @@
 import { Queues } from '../services/orchestrator/flow.ts';
 import { JobThreads } from '../services/orchestrator/job-threads.ts';
+import { startUpkeep } from '../services/orchestrator/upkeep.ts';
 import { type QueueName, startWorkers } from '../services/orchestrator/workers.ts';
 import type { Logger } from '../shared/log.ts';
 import { packagePath } from '../shared/package-root.ts';
-import { checkRedis, openQueueBackend } from '../shared/queue/backend.ts';
+import { openQueueBackend } from '../shared/queue/backend.ts';
+import { within } from '../shared/time.ts';
+import { interruption } from './interruption.ts';
 import type { Session } from './session.ts';
 
-/** Runs `work` beside the queues, with workers for the named queues in this process. */
+const QUIET_MS = 30_000;
+const LEAVING_MS = 4000;
+
+/** Runs `work` beside the queues, with workers for the named ones in this process. On a signal, they hand their jobs back. */
 export async function withPipeline<T>(
   session: Session,
   names: readonly QueueName[],
   log: Logger,
   work: (queues: Queues) => Promise<T>,
 ): Promise<T> {
-  if (session.redisUrl) await checkRedis(session.redisUrl);
-  const backend = await openQueueBackend(session.db, session);
-  const threads = new JobThreads(packagePath('dist/cli/job-thread.js'), session.databaseUrl);
+  const { db, databaseUrl } = session;
+  const threads = new JobThreads(packagePath('dist/cli/job-thread.js'), databaseUrl);
   if (names.length > 0) threads.warmUp();
-  const queues = new Queues(backend, (error) => log.warn({ err: error }, 'queue error'));
-  const workers = startWorkers(backend, { db: session.db, queues, threads, log }, names);
   try {
-    return await work(queues);
+    const backend = await openQueueBackend(db, session);
+    let complainedAt = 0;
+    // While a server is down, every connection fails twice a second.
+    const queues = new Queues(backend, (error) => {
+      if (Date.now() - complainedAt < QUIET_MS) return;
+      complainedAt = Date.now();
+      log.warn({ err: error }, 'queue error');
+    });
+    const workers = startWorkers(backend, { db, queues, threads, log, leaving: interruption }, names);
+    const upkeep = startUpkeep(db, queues, log);
+    try {
+      return await work(queues);
+    } finally {
+      const closing = Promise.all([workers.close(), upkeep.stop()]).then(() => queues.close());
+      // With Redis down, closing waits for it.
+      await (interruption.aborted ? within(LEAVING_MS, closing).catch(() => {}) : closing);
+    }
   } finally {
-    await workers.close();
-    await Promise.all([queues.close(), threads.close()]);
+    await threads.close();
   }
 }

@@ -1,30 +1,52 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packagePath } from '../shared/package-root.ts';
-import { addDemo } from './commands/demo.ts';
-import { addEvaluate } from './commands/evaluate.ts';
-import { addExport } from './commands/export.ts';
-import { addHistory } from './commands/history.ts';
-import { addInspect } from './commands/inspect.ts';
-import { addMigrate } from './commands/migrate.ts';
-import { addPredict } from './commands/predict.ts';
-import { addRecommend } from './commands/recommend.ts';
-import { addRun } from './commands/run.ts';
-import { addRuns } from './commands/runs.ts';
-import { addSimilar } from './commands/similar.ts';
-import { addSources } from './commands/sources.ts';
-import { addSql } from './commands/sql.ts';
-import { addTune } from './commands/tune.ts';
 import { collect } from './options.ts';
 
-const COMMANDS: Record<string, ((program: Command) => void)[]> = {
-  'Train:': [addDemo, addRun, addInspect],
-  'Judge:': [addEvaluate, addTune],
-  'Look up:': [addRecommend, addSimilar, addHistory, addPredict, addExport, addSql],
-  'Upkeep:': [addRuns, addSources, addMigrate],
+type Loader = () => Promise<(program: Command) => void>;
+
+const COMMANDS: Record<string, Record<string, Loader>> = {
+  'Train:': {
+    demo: async () => (await import('./commands/demo.ts')).addDemo,
+    run: async () => (await import('./commands/run.ts')).addRun,
+    inspect: async () => (await import('./commands/inspect.ts')).addInspect,
+  },
+  'Judge:': {
+    evaluate: async () => (await import('./commands/evaluate.ts')).addEvaluate,
+    tune: async () => (await import('./commands/tune.ts')).addTune,
+  },
+  'Look up:': {
+    recommend: async () => (await import('./commands/recommend.ts')).addRecommend,
+    similar: async () => (await import('./commands/similar.ts')).addSimilar,
+    history: async () => (await import('./commands/history.ts')).addHistory,
+    explain: async () => (await import('./commands/explain.ts')).addExplain,
+    predict: async () => (await import('./commands/predict.ts')).addPredict,
+    search: async () => (await import('./commands/search.ts')).addSearch,
+    export: async () => (await import('./commands/export.ts')).addExport,
+    sql: async () => (await import('./commands/sql.ts')).addSql,
+  },
+  'Serve:': {
+    serve: async () => (await import('./commands/serve.ts')).addServe,
+    worker: async () => (await import('./commands/worker.ts')).addWorker,
+  },
+  'Upkeep:': {
+    runs: async () => (await import('./commands/runs.ts')).addRuns,
+    cancel: async () => (await import('./commands/cancel.ts')).addCancel,
+    rollback: async () => (await import('./commands/rollback.ts')).addRollback,
+    sources: async () => (await import('./commands/sources.ts')).addSources,
+    hide: async () => (await import('./commands/hide.ts')).addHide,
+    forget: async () => (await import('./commands/forget.ts')).addForget,
+    init: async () => (await import('./commands/init.ts')).addInit,
+    migrate: async () => (await import('./commands/migrate.ts')).addMigrate,
+    doctor: async () => (await import('./commands/doctor.ts')).addDoctor,
+  },
 };
 
-export function createProgram(): Command {
+/** Loads only the command that `args` name, since some take long to load. With none named, it loads all. */
+export async function createProgram(args: string[]): Promise<Command> {
+  const named =
+    args.find((arg, i) => !arg.startsWith('-') && !['--dataset', '--config', '--set'].includes(args[i - 1])) ?? '';
+  const isKnown = Object.values(COMMANDS).some((commands) => Object.hasOwn(commands, named));
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'));
   const program = new Command('tastemill')
     .description(description)
@@ -38,7 +60,7 @@ export function createProgram(): Command {
     .exitOverride();
   for (const [heading, commands] of Object.entries(COMMANDS)) {
     program.commandsGroup(heading);
-    for (const add of commands) add(program);
+    for (const [name, load] of Object.entries(commands)) if (!isKnown || name === named) (await load())(program);
   }
   return program;
 }

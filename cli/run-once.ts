@@ -1,16 +1,18 @@
 import { attendRun } from '../services/orchestrator/attended-run.ts';
 import { jobIdOf } from '../services/orchestrator/flow.ts';
-import { queuesOf, settle } from '../services/orchestrator/workers.ts';
+import { announceRuns } from '../services/orchestrator/webhook.ts';
+import { queuesOf } from '../services/orchestrator/workers.ts';
 import type { Config } from '../shared/config/schema.ts';
 import { ensureDataset, getDataset } from '../shared/db/datasets.ts';
 import { findRun, findRunSummary } from '../shared/db/runs.ts';
 import { createLogger } from '../shared/log.ts';
-import { type RunReport, type RunStatus, STAGES } from '../shared/reports.ts';
+import { checkRedis } from '../shared/queue/backend.ts';
+import { type RunStatus, STAGES } from '../shared/reports.ts';
+import { settle } from '../shared/time.ts';
 import { EXIT } from './exit.ts';
 import { interruption } from './interruption.ts';
 import { ProgressView } from './output/progress.ts';
 import { printRunSummary } from './output/run-summary.ts';
-import { printSample } from './output/sample.ts';
 import { note, printJson } from './output/terminal.ts';
 import { withPipeline } from './pipeline.ts';
 import type { Session } from './session.ts';
@@ -27,14 +29,17 @@ export interface RunOrder {
   force: boolean;
   search?: boolean;
   json: boolean;
+  alwaysShowsSample?: boolean;
 }
 
 /** Queues a run, works its jobs here, and prints how it went. */
-export async function runOnce(session: Session, order: RunOrder): Promise<RunReport | undefined> {
+export async function runOnce(session: Session, order: RunOrder): Promise<void> {
   const { db } = session;
   const dataset = await ensureDataset(db, order.dataset);
+  const log = createLogger('silent');
+  if (session.redisUrl) await checkRedis(session.redisUrl);
   const view = new ProgressView();
-  const runId = await withPipeline(session, queuesOf(STAGES), createLogger('silent'), async (queues) => {
+  const runId = await withPipeline(session, queuesOf(STAGES), log, async (queues) => {
     const id = await attendRun(db, queues, dataset.name, {
       request: async () => ({
         datasetId: dataset.id,
@@ -51,16 +56,23 @@ export async function runOnce(session: Session, order: RunOrder): Promise<RunRep
     const isDrained = async (): Promise<boolean> =>
       ['completed', 'unknown'].includes(await queues.queue('publish').getJobState(jobIdOf(id, 'publish')));
     if ((await findRun(db, id))?.status !== 'failed') await settle(isDrained, 2000);
+    await announceRuns(db, log);
+    await queues.trimEvents();
     return id;
   });
 
   const report = (await findRunSummary(db, runId))?.report;
-  if (!report) return undefined;
+  if (!report) return;
   process.exitCode = interruption.aborted ? EXIT.interrupted : (EXIT_OF[report.status] ?? EXIT.failed);
   if (order.json) printJson(report);
   else printRunSummary(report);
   if (report.status === 'failed' || report.status === 'rejected')
     note(`Run ${runId} ${report.status === 'failed' ? 'failed' : 'was refused'}. ${report.reason}`);
-  if (!order.json && report.status === 'published') await printSample(db, dataset);
-  return report;
+  if (!order.json && (report.status === 'published' || (order.alwaysShowsSample && report.status === 'unchanged'))) {
+    const [{ printSample }, { withEngines }] = await Promise.all([
+      import('./output/sample.ts'),
+      import('./serving.ts'),
+    ]);
+    await withEngines(session, (serving) => printSample(serving, dataset));
+  }
 }

@@ -3,7 +3,7 @@ import { homeFolder } from '../shared/config/environment.ts';
 import type { Database } from '../shared/db/database.ts';
 import { codeOf, InputError, messageOf } from '../shared/errors.ts';
 import { type Choices, readChoices } from './choices.ts';
-import { catchInterruptions, interruption } from './interruption.ts';
+import { catchInterruptions, interrupted, interruption } from './interruption.ts';
 import type { CommonOptions } from './options.ts';
 
 export interface Session extends Choices {
@@ -55,7 +55,9 @@ export async function withSession<T>(
       isEmbedded: embedded !== undefined,
       migrationsApplied,
     });
-    return await (options.handlesInterruption ? working : Promise.race([working, interrupted()]));
+    return await (options.handlesInterruption
+      ? working
+      : Promise.race([working, interrupted().then(() => Promise.reject(interruption.reason))]));
   } finally {
     // An interrupted query would hold the pool open.
     const closed = db.$client.end();
@@ -63,10 +65,6 @@ export async function withSession<T>(
     await embedded?.release();
     if (interruption.aborted) setTimeout(() => process.exit(), 200).unref();
   }
-}
-
-function interrupted(): Promise<never> {
-  return new Promise((_, reject) => interruption.addEventListener('abort', () => reject(interruption.reason)));
 }
 
 function explainConnection(error: unknown, isEmbedded: boolean): unknown {

@@ -3,12 +3,10 @@ import type { Command } from 'commander';
 import { homeFolder } from '../../shared/config/environment.ts';
 import { applyLayers } from '../../shared/config/layers.ts';
 import type { Config } from '../../shared/config/schema.ts';
-import { ensureDataset } from '../../shared/db/datasets.ts';
 import { layersOf } from '../choices.ts';
 import { DEMO_DATASET } from '../choose-dataset.ts';
 import { writeDemoFiles } from '../demo/files.ts';
 import type { CommonOptions } from '../options.ts';
-import { printSample } from '../output/sample.ts';
 import { indent, note, print } from '../output/terminal.ts';
 import { withSession } from '../session.ts';
 
@@ -25,16 +23,16 @@ export function addDemo(program: Command): void {
         note('The demo runs on generated data: its listeners, artists and play counts are all invented.');
         const configure = (remembered: Config): Config =>
           applyLayers(remembered, { config, reset: [] }, ...layersOf(session, dataset));
-        const report = await (await loading).runOnce(session, {
+        await (await loading).runOnce(session, {
           dataset,
           configure,
           force: false,
+          alwaysShowsSample: true,
           json: options.json ?? false,
         });
         if (options.json || process.exitCode) return;
-        if (report?.status === 'unchanged') await printSample(session.db, await ensureDataset(session.db, dataset));
         const start = process.env.npm_lifecycle_event === 'start' ? 'npm start --' : 'tastemill';
-        const next = [`recommend listener-7 --dataset ${dataset}`, 'run YOUR_FILE', '--help'].map(
+        const next = [`recommend listener-7 --dataset ${dataset}`, 'serve', 'run YOUR_FILE', '--help'].map(
           (args) => `${start} ${args}`,
         );
         print('', 'Next, try:', ...indent(next));

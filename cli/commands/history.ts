@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
-import { historyOf } from '../../services/server/lookups.ts';
-import { InputError } from '../../shared/errors.ts';
+import { historyOfUser } from '../../services/server/lookups.ts';
 import { formatCount } from '../../shared/text.ts';
-import { withDataset } from '../choose-dataset.ts';
 import { type CommonOptions, wholeNumber } from '../options.ts';
 import { note, print, printJson, table } from '../output/terminal.ts';
+import { withServing } from '../serving.ts';
 
 export function addHistory(program: Command): void {
   const command = program
@@ -14,12 +13,8 @@ export function addHistory(program: Command): void {
     .option('-n <count>', 'how many (default: 20, or all with --json)', wholeNumber(1));
   command.action((user: string) => {
     const options = command.optsWithGlobals<CommonOptions & { n?: number }>();
-    return withDataset(options, async ({ db }, dataset) => {
-      const history = await historyOf(db, dataset, user);
-      if (!history)
-        throw new InputError(
-          `The user "${user}" has no history in "${dataset.name}". Check the id: letter case and leading zeros count.`,
-        );
+    return withServing(options, async (serving, dataset) => {
+      const history = await historyOfUser(serving, dataset.name, user);
       const items = history.slice(0, options.n ?? (options.json ? Infinity : 20));
       if (options.json) return printJson({ userId: user, items });
       print(

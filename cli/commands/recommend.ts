@@ -1,33 +1,37 @@
 import type { Command } from 'commander';
-import { storedList } from '../../services/server/lookups.ts';
-import { query } from '../../shared/db/database.ts';
-import { liveModel } from '../../shared/db/models.ts';
-import { withDataset } from '../choose-dataset.ts';
-import { type CommonOptions, wholeNumber } from '../options.ts';
+import { recommendForUser, recommendForVisitor } from '../../services/server/recommender.ts';
+import { UsageError } from '../../shared/errors.ts';
+import { addListFlags, type ListFlags, listOptionsOf } from '../list-flags.ts';
+import type { CommonOptions } from '../options.ts';
 import { printItems } from '../output/items.ts';
 import { note, printJson } from '../output/terminal.ts';
+import { itemIdFor, withServing } from '../serving.ts';
 
 export function addRecommend(program: Command): void {
   const command = program
     .command('recommend')
-    .description("a user's best items")
-    .argument('<user>')
-    .option('-n <count>', 'how many', wholeNumber(1, 1000), 10);
-  command.action((user: string) => {
-    const options = command.optsWithGlobals<CommonOptions & { n: number }>();
-    return withDataset(options, async ({ db }, dataset) => {
-      const { id: modelId } = await liveModel(db, dataset);
-      const popular = await query<{ itemId: string; name: string; score: number }>(
-        db,
-        `select item_id as "itemId", item_name as name, score from tastemill.recommend($1, $2, $3) where source = 'popular'`,
-        dataset.name,
-        user,
-        options.n,
+    .description('the best items for a user, or for someone who likes some items')
+    .argument('[user]')
+    .option('--like <items...>', 'ids or names of items, in place of a user')
+    .option('--include-seen', "list the user's own items too");
+  addListFlags(command).action((user: string | undefined) => {
+    const options = command.optsWithGlobals<CommonOptions & ListFlags & { like?: string[] }>();
+    if ((user === undefined) === (options.like === undefined))
+      throw new UsageError('Name a user, or some items with --like.');
+    return withServing(options, async (serving, dataset) => {
+      const liked = await Promise.all(
+        (options.like ?? []).map(async (text) => ({ itemId: await itemIdFor(serving, dataset, text) })),
       );
-      const items = popular.length > 0 ? popular : await storedList(db, dataset, user, options.n);
-      if (popular.length > 0) note(`The user "${user}" is not known, so these are the most popular items.`);
-      if (options.json) printJson({ modelId, source: popular.length > 0 ? 'popular' : 'stored', items });
-      else printItems(items);
+      const rules = listOptionsOf(options);
+      const list = await (user === undefined
+        ? recommendForVisitor(serving, dataset.name, liked, rules)
+        : recommendForUser(serving, dataset.name, user, rules));
+      if (list.source === 'popular')
+        note(
+          `${user === undefined ? 'Nobody has those items' : `The user "${user}" is not known`}, so these are the most popular items.`,
+        );
+      if (options.json) printJson({ ...list, next: undefined });
+      else printItems(list.items);
     });
   });
 }

@@ -1,39 +1,38 @@
 import type { Command } from 'commander';
-import type { ScoredItem } from '../../services/server/lookups.ts';
-import { query } from '../../shared/db/database.ts';
-import { liveModel } from '../../shared/db/models.ts';
-import { InputError } from '../../shared/errors.ts';
-import { withDataset } from '../choose-dataset.ts';
-import { type CommonOptions, wholeNumber } from '../options.ts';
+import { similarItems, similarUsers } from '../../services/server/lookups.ts';
+import { addListFlags, type ListFlags, listOptionsOf } from '../list-flags.ts';
+import type { CommonOptions } from '../options.ts';
 import { printItems } from '../output/items.ts';
-import { printJson } from '../output/terminal.ts';
+import { print, printJson, table } from '../output/terminal.ts';
+import { itemIdFor, withServing } from '../serving.ts';
 
 export function addSimilar(program: Command): void {
   const command = program
     .command('similar')
     .description('the items most like one')
     .argument('<item>', 'an id or a name')
-    .option('-n <count>', 'how many', wholeNumber(1, 1000), 10);
-  command.action((item: string) => {
-    const options = command.optsWithGlobals<CommonOptions & { n: number }>();
-    return withDataset(options, async ({ db }, dataset) => {
-      const { id: modelId } = await liveModel(db, dataset);
-      const items = await query<ScoredItem>(
-        db,
-        `select similar_item_id as "itemId", similar_item_name as name, score from tastemill.similar_items
-         where dataset = $1 and rank <= $3 and item_id = (
-           select i.id from tastemill_data.items i join tastemill_data.similar_lists l on l.key = i.key and l.model_id = $4
-           where i.dataset_id = $5 and (i.id = $2 or lower(i.name) = lower($2)) order by i.id = $2 desc limit 1
-         ) order by rank`,
+    .option('--users', 'take the argument as a user, and list the users most like them');
+  addListFlags(command).action((text: string) => {
+    const options = command.optsWithGlobals<CommonOptions & ListFlags & { users?: boolean }>();
+    return withServing(options, async (serving, dataset) => {
+      if (options.users) {
+        const similar = await similarUsers(serving, dataset.name, text, options.n ?? 10);
+        if (options.json) return printJson(similar);
+        return print(
+          ...table(
+            ['user id', 'score'],
+            similar.users.map(({ userId, score }) => [userId, score.toFixed(3)]),
+          ),
+        );
+      }
+      const list = await similarItems(
+        serving,
         dataset.name,
-        item,
-        options.n,
-        modelId,
-        dataset.id,
+        await itemIdFor(serving, dataset, text),
+        listOptionsOf(options),
       );
-      if (items.length === 0) throw new InputError(`No similar items are stored for "${item}". Check its id or name.`);
-      if (options.json) printJson({ modelId, items });
-      else printItems(items);
+      if (options.json) printJson({ ...list, next: undefined });
+      else printItems(list.items);
     });
   });
 }

@@ -6,6 +6,7 @@ import { transaction } from '../../shared/db/database.ts';
 import { type Dataset, getDataset, rememberSettings } from '../../shared/db/datasets.ts';
 import { InputError } from '../../shared/errors.ts';
 import { createLogger } from '../../shared/log.ts';
+import { checkRedis } from '../../shared/queue/backend.ts';
 import type { TuningReport } from '../../shared/reports.ts';
 import { taskRunner } from '../../shared/tasks.ts';
 import { configOverSnapshot } from '../choices.ts';
@@ -50,19 +51,20 @@ export function addTune(program: Command): void {
   });
 }
 
-function runTrials(
+async function runTrials(
   session: Session,
   dataset: Dataset,
   grid: ModelChoices[],
   metric: string | undefined,
 ): Promise<TuningReport> {
+  if (session.redisUrl) await checkRedis(session.redisUrl);
   return withPipeline(session, ['trial'], createLogger('silent'), (queues) =>
     tune(session.db, {
       dataset,
       config: configOverSnapshot(session, dataset),
       grid,
       metric,
-      runnerFor: (owner) => taskRunner(session.db, owner, (kind, ids) => queues.addTasks(kind, ids), interruption),
+      runnerFor: (owner) => taskRunner(session.db, owner, (...args) => queues.addTasks(...args), interruption),
       onProgress: (done) => note(`${done} of ${grid.length} trials done`),
     }),
   );

@@ -82,7 +82,9 @@ function cleanLines({ users, items, interactions, feedback, rules }: CleanReport
     ...Object.values(rules)
       .filter(({ rows }) => rows > 0)
       .sort((a, b) => b.rows - a.rows)
-      .map(({ rows, summary, examples }) => aside(`${plural(rows, 'row')} ${summary} (${examples[0]})`)),
+      .map(({ rows, summary, examples }) =>
+        aside(`${plural(rows, 'row')} ${summary}${examples.length > 0 ? ` (${examples[0]})` : ''}`),
+      ),
   ];
 }
 

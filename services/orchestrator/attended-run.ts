@@ -8,6 +8,7 @@ import type { Queues } from './flow.ts';
 import { queueRun } from './start-run.ts';
 
 const POLL_MS = 40;
+const OUTAGE_MS = 60_000;
 
 export interface Attendance {
   /** Asked for again after any wait, since the run that was waited for may have changed what the dataset remembers. */
@@ -49,7 +50,7 @@ export async function attendRun(
   }
 }
 
-export async function closeIfAbandoned(db: Database, run: Run): Promise<boolean> {
+async function closeIfAbandoned(db: Database, run: Run): Promise<boolean> {
   if (run.trigger !== 'command') return false;
   const [{ isFree }] = await query<{ isFree: boolean }>(
     db,
@@ -60,12 +61,18 @@ export async function closeIfAbandoned(db: Database, run: Run): Promise<boolean>
   return isFree && closeRun(db, run.id, 'failed', 'The command that started it was ended before it finished.');
 }
 
+/** It rides out a restart of the database. */
 async function follow(db: Database, runId: number, { onProgress, signal }: Attendance): Promise<void> {
-  for (let waited = 0; ; waited++) {
-    if (signal.aborted) await closeRun(db, runId, 'failed', 'It was interrupted.');
-    const isOpen = (await findRun(db, runId))?.status === 'running';
-    onProgress(await stagesOfRun(db, runId));
-    if (!isOpen) return;
-    await sleep(waited < 100 ? POLL_MS : 4 * POLL_MS);
+  for (let polls = 0, answeredAt = Date.now(); ; polls++) {
+    try {
+      if (signal.aborted) await closeRun(db, runId, 'failed', 'It was interrupted.');
+      const isOpen = (await findRun(db, runId))?.status === 'running';
+      onProgress(await stagesOfRun(db, runId));
+      if (!isOpen) return;
+      answeredAt = Date.now();
+    } catch (error) {
+      if (signal.aborted || Date.now() - answeredAt > OUTAGE_MS) throw error;
+    }
+    await sleep(polls < 100 ? POLL_MS : 4 * POLL_MS);
   }
 }

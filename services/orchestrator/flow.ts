@@ -8,17 +8,16 @@ export interface StageJob {
   dataset: string;
 }
 
-export interface TaskJob {
-  taskId: number;
-}
-
 /** Flow jobs do not take their queue's defaults, so each carries these. */
 export const JOB_OPTIONS = {
-  attempts: 4,
+  attempts: 5,
   backoff: { type: 'exponential', delay: 1000 },
   removeOnComplete: { count: 20 },
   removeOnFail: { count: 20 },
 };
+
+/** Work that has been begun this often, counting the workers that died on it, is not taken up again. */
+export const MOST_ATTEMPTS = 12;
 
 export function jobIdOf(runId: number, stage: StageName): string {
   return `run-${runId}-${stage}`;
@@ -44,35 +43,51 @@ export type StageQueue = InstanceType<QueueBackend['Queue']>;
 /** The producing side of the queues. Each connects when it is first used. */
 export class Queues {
   readonly #backend: QueueBackend;
-  readonly #onError: (error: Error) => void;
+  readonly onError: (error: Error) => void;
   readonly #queues = new Map<string, StageQueue>();
   #flows: InstanceType<QueueBackend['FlowProducer']> | undefined;
 
   constructor(backend: QueueBackend, onError: (error: Error) => void) {
     this.#backend = backend;
-    this.#onError = onError;
+    this.onError = onError;
   }
 
   queue(name: string): StageQueue {
     const queue =
-      this.#queues.get(name) ?? new this.#backend.Queue(name, this.#backend.options).on('error', this.#onError);
+      this.#queues.get(name) ?? new this.#backend.Queue(name, this.#backend.options).on('error', this.onError);
     this.#queues.set(name, queue);
     return queue;
   }
 
+  /** Throws at once if Redis is down, where BullMQ would wait for it. */
+  checkReachable(): Promise<void> {
+    return this.#backend.checkReachable();
+  }
+
+  trimEvents(): Promise<void> {
+    return this.#backend.trimEvents();
+  }
+
   async addFlow(flow: FlowJob): Promise<void> {
-    this.#flows ??= new this.#backend.FlowProducer(this.#backend.options).on('error', this.#onError);
+    this.#flows ??= new this.#backend.FlowProducer(this.#backend.options).on('error', this.onError);
     await this.#flows.add(flow);
   }
 
   /** It does not wait, or throw: whoever waits for the tasks queues them again until they are done. */
-  addTasks(kind: TaskKind, ids: number[]): void {
+  addTasks(kind: TaskKind, ids: number[], isRepeat: boolean): void {
     const jobs = ids.map((taskId) => ({
       name: kind,
       data: { taskId },
       opts: { ...JOB_OPTIONS, jobId: `task-${taskId}` },
     }));
-    this.queue(kind).addBulk(jobs).catch(this.#onError);
+    const queue = this.queue(kind);
+    const add = async (): Promise<void> => {
+      // BullMQ fails a job by itself when its workers keep dying, and a job that it has ended is not added again.
+      for (const { opts } of isRepeat ? jobs : [])
+        if (['failed', 'completed'].includes(await queue.getJobState(opts.jobId))) await queue.remove(opts.jobId);
+      await queue.addBulk(jobs);
+    };
+    add().catch(this.onError);
   }
 
   /** Removes what is left of a run that failed. A job that a worker still holds stays, and ends with nothing to do. */

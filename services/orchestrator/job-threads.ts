@@ -5,20 +5,20 @@ import { type Attempt, SupersededError } from '../../shared/db/run-stages.ts';
 import type { TaskAttempt } from '../../shared/db/tasks.ts';
 import { InputError } from '../../shared/errors.ts';
 import type { Progress } from '../../shared/stage.ts';
-import type { TaskKind } from '../../shared/tasks.ts';
+import type { Enqueue, TaskKind } from '../../shared/tasks.ts';
 
 export type Work = Attempt | TaskAttempt;
 
 export type ThreadMessage =
   | { kind: 'progress'; share: number; note: string }
-  | { kind: 'enqueue'; taskKind: TaskKind; ids: number[] }
+  | { kind: 'enqueue'; args: Parameters<Enqueue> }
   | { kind: 'done'; isHeavy: boolean }
   | { kind: 'superseded' }
   | { kind: 'failed'; message: string; stack?: string; isFinal: boolean };
 
 export interface Hooks {
   progress?: Progress;
-  enqueue?(kind: TaskKind, ids: number[]): void;
+  enqueue?: Enqueue;
   signal: AbortSignal;
 }
 
@@ -100,7 +100,7 @@ function workOn(thread: Worker, work: Work, { progress, enqueue, signal }: Hooks
     const onExit = (): void => reject(new Error("The job's thread ended early"));
     const onMessage = (message: ThreadMessage): void => {
       if (message.kind === 'progress') progress?.(message.share, message.note);
-      else if (message.kind === 'enqueue') enqueue?.(message.taskKind, message.ids);
+      else if (message.kind === 'enqueue') enqueue?.(...message.args);
       else if (message.kind === 'done') resolve(message.isHeavy);
       else if (message.kind === 'superseded') reject(new SupersededError());
       else reject(Object.assign(new (message.isFinal ? InputError : Error)(message.message), { stack: message.stack }));

@@ -2,7 +2,13 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { usableCpus } from '../../shared/config/environment.ts';
 import { settingsOf } from '../../shared/config/settings.ts';
 import { type Database, openDatabase, transaction } from '../../shared/db/database.ts';
-import { type Attempt, finishAttempt, SupersededError } from '../../shared/db/run-stages.ts';
+import {
+  type Attempt,
+  connectionName,
+  finishAttempt,
+  holdAttempt,
+  SupersededError,
+} from '../../shared/db/run-stages.ts';
 import { closeRun, findRun, updateRun } from '../../shared/db/runs.ts';
 import { findTasks, finishTask, type TaskAttempt } from '../../shared/db/tasks.ts';
 import { codeOf, InputError, messageOf } from '../../shared/errors.ts';
@@ -28,7 +34,10 @@ export function serveJobs({ stages, tasks }: Handlers): void {
   let startingBytes: number | undefined;
   parentPort?.on('message', async (work: Work) => {
     startingBytes ??= process.memoryUsage.rss();
-    const db = openDatabase(workerData.databaseUrl, connectionNameOf(work));
+    const db = openDatabase(
+      workerData.databaseUrl,
+      connectionName('stage' in work ? `run ${work.runId} ${work.stage}` : `task ${work.id}`),
+    );
     try {
       if ('stage' in work) await runStage(db, work, (await stages[work.stage]()) as Stage<StageName>);
       else await runTask(db, work, (await tasks[work.kind]()) as TaskHandler<TaskKind>);
@@ -39,10 +48,6 @@ export function serveJobs({ stages, tasks }: Handlers): void {
       send(error instanceof SupersededError ? { kind: 'superseded' } : failureOf(error));
     }
   });
-}
-
-function connectionNameOf(work: Work): string {
-  return `tastemill ${'stage' in work ? `run ${work.runId} ${work.stage}` : `task ${work.id}`} attempt ${work.attempt}`;
 }
 
 async function runTask(db: Database, attempt: TaskAttempt, handler: TaskHandler<TaskKind>): Promise<void> {
@@ -67,7 +72,12 @@ async function runStage(db: Database, attempt: Attempt, stage: Stage<StageName>)
     settings,
     threads: settings.train.threads ?? usableCpus(),
     progress: (share, note) => send({ kind: 'progress', share, note }),
-    runTasks: taskRunner(db, { runId: run.id }, (taskKind, ids) => send({ kind: 'enqueue', taskKind, ids })),
+    runTasks: taskRunner(db, { runId: run.id }, (...args) => send({ kind: 'enqueue', args })),
+    checkpoint: (store) =>
+      transaction(db, async (tx) => {
+        await store(tx);
+        await holdAttempt(tx, attempt);
+      }),
     commit: (store) =>
       transaction(db, async (tx) => {
         const { report, changes, end } = await store(tx);

@@ -1,41 +1,65 @@
-import type { Job } from 'bullmq';
+import { type Job, UnrecoverableError } from 'bullmq';
 import type { Database } from '../../shared/db/database.ts';
-import { type Attempt, beginAttempt, saveProgress } from '../../shared/db/run-stages.ts';
-import { closeRun, findRun } from '../../shared/db/runs.ts';
-import type { StageName } from '../../shared/reports.ts';
+import { findDataset, wantRun } from '../../shared/db/datasets.ts';
+import {
+  type Attempt,
+  beginAttempt,
+  endEarlierAttempts,
+  isStillWanted,
+  saveProgress,
+  stagesOfRun,
+} from '../../shared/db/run-stages.ts';
+import { closeRun, findRun, reopenRun } from '../../shared/db/runs.ts';
+import { STAGES, type StageName } from '../../shared/reports.ts';
 import type { Progress } from '../../shared/stage.ts';
-import type { StageJob } from './flow.ts';
+import { within } from '../../shared/time.ts';
 import { guarded, type Workshop } from './guarded.ts';
+import { readJobData, stageJob } from './job-data.ts';
 
 const REPORT_EVERY_MS = 150;
 
 /** Works one stage of a run. A job whose run has ended, or whose stage is done, has nothing to do. */
-export async function processStage(workshop: Workshop, stage: StageName, job: Job<StageJob>): Promise<string> {
-  const { db, threads, queues } = workshop;
-  const { runId } = job.data;
-  const statusOf = async (): Promise<string | undefined> => (await findRun(db, runId))?.status;
-  const attempt = (await statusOf()) === 'running' && (await beginAttempt(db, runId, stage));
+export async function processStage(workshop: Workshop, stage: StageName, job: Job): Promise<string> {
+  const { db, threads, queues, leaving } = workshop;
+  const { runId, dataset } = readJobData(stageJob, job);
+  if (runId === undefined) return askForRun(db, dataset);
+  const run = await findRun(db, runId);
+  if (run?.status !== 'running' && !(run?.failedStage === stage && (await reopenRun(db, runId, stage))))
+    return 'nothing to do';
+  // A job that someone has added by hand must not run a stage before its turn.
+  const finished = (await stagesOfRun(db, runId)).filter(({ finishedAt }) => finishedAt).length;
+  if (finished !== STAGES.indexOf(stage)) return 'nothing to do';
+  await endEarlierAttempts(db, `run ${runId} ${stage}`);
+  const attempt = await beginAttempt(db, runId, stage);
   if (!attempt) return 'nothing to do';
 
-  const log = workshop.log.child({ runId, stage });
+  const log = workshop.log.child({ runId, dataset, stage });
   log.info({ attempt: attempt.attempt }, 'stage started');
   const reporter = progressReporter(db, job, attempt);
   const guards = {
     log,
-    // A stage that has ended its run well may still be tidying up.
-    isWanted: async () => (await statusOf()) !== 'failed',
-    giveUp: (reason: string) => closeRun(db, runId, 'failed', reason),
+    leaving,
+    isWanted: () => isStillWanted(db, attempt),
+    giveUp: (reason: string) => closeRun(db, runId, 'failed', reason, stage),
     onRetry: (reason: string) => reporter.report(0, `trying again after: ${reason}`),
   };
   return guarded(job, guards, async (signal) => {
     await threads.run(attempt, {
       progress: reporter.report,
-      enqueue: (kind, ids) => queues.addTasks(kind, ids),
+      enqueue: (...args) => queues.addTasks(...args),
       signal,
     });
     reporter.report(1, 'done');
-    log.info('stage finished');
+    const { status, reason } = (await findRun(db, runId)) ?? {};
+    log.info({ status, reason: reason ?? undefined }, 'stage finished');
   }).finally(reporter.finish);
+}
+
+async function askForRun(db: Database, name: string): Promise<string> {
+  const dataset = await findDataset(db, name);
+  if (!dataset) throw new UnrecoverableError(`There is no dataset "${name}". Check the name in the console.`);
+  await wantRun(db, dataset.id, 'board');
+  return `a run of "${name}" will start`;
 }
 
 /** Passes the latest progress on to the run's record and to the job, one write at a time: BullMQ's log lines collide otherwise. */
@@ -67,8 +91,8 @@ function progressReporter(db: Database, job: Job, attempt: Attempt): { report: P
     },
     async finish() {
       clearInterval(timer);
-      await writing;
-      await write();
+      // With Redis down, BullMQ's writes wait for it.
+      await within(2000, Promise.resolve(writing).then(write)).catch(() => {});
     },
   };
 }

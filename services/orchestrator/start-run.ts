@@ -1,20 +1,60 @@
 import { and, desc, eq, lt } from 'drizzle-orm';
-import type { Database } from '../../shared/db/database.ts';
-import { closeRun, createRun, type Run, type RunRequest } from '../../shared/db/runs.ts';
-import { runs } from '../../shared/db/schema.ts';
-import { messageOf } from '../../shared/errors.ts';
+import type { Config } from '../../shared/config/schema.ts';
+import { type Database, transaction } from '../../shared/db/database.ts';
+import { type Dataset, wantRun } from '../../shared/db/datasets.ts';
+import { closeRun, createRun, latestRun, type Run, type RunRequest } from '../../shared/db/runs.ts';
+import { datasets, runs } from '../../shared/db/schema.ts';
+import { messageOf, UnavailableError } from '../../shared/errors.ts';
+import { within } from '../../shared/time.ts';
 import { flowOf, type Queues } from './flow.ts';
 
-/** Records a run and queues its five jobs. Returns nothing if the dataset has an open run already. */
-export async function startRun(
-  db: Database,
-  queues: Queues,
-  dataset: string,
-  request: RunRequest,
-): Promise<Run | undefined> {
-  const run = await createRun(db, request);
-  if (run) await queueRun(db, queues, dataset, run);
-  return run;
+const QUEUEING_MS = 10_000;
+
+/** What a server starts runs with. */
+export interface Launcher {
+  db: Database;
+  queues: Queues;
+  /** What the dataset remembers, under this process's config file and flags. */
+  configOf(dataset: Dataset): Config;
+}
+
+/** Starts a run now or, if one is open, has one more follow it. */
+export async function requestRun(
+  launcher: Launcher,
+  dataset: Dataset,
+  options: Pick<RunRequest, 'force' | 'search'>,
+): Promise<{ runId: number; isNew: boolean }> {
+  const { db, queues, configOf } = launcher;
+  await queues.checkReachable();
+  const run = await createRun(db, { datasetId: dataset.id, trigger: 'api', config: configOf(dataset), ...options });
+  if (run) {
+    await queueRun(db, queues, dataset.name, run);
+    return { runId: run.id, isNew: true };
+  }
+  const open = await latestRun(db, dataset.id, 'running');
+  if (!open) return requestRun(launcher, dataset, options);
+  await wantRun(db, dataset.id, 'api');
+  return { runId: open.id, isNew: false };
+}
+
+/** Starts the run that a tick or a request has asked for. Of the servers that try, one does. */
+export async function startWantedRun({ db, queues, configOf }: Launcher, datasetId: number): Promise<Run | undefined> {
+  if (await latestRun(db, datasetId, 'running')) return undefined;
+  await queues.checkReachable();
+  const started = await transaction(db, async (tx) => {
+    const [dataset] = await tx
+      .select()
+      .from(datasets)
+      .where(eq(datasets.id, datasetId))
+      .for('no key update', { skipLocked: true });
+    const run =
+      dataset?.runWantedBy &&
+      (await createRun(tx, { datasetId, trigger: dataset.runWantedBy, config: configOf(dataset), force: false }));
+    if (run) await tx.update(datasets).set({ runWantedBy: null }).where(eq(datasets.id, datasetId));
+    return run && { run, name: dataset.name };
+  });
+  if (started) await queueRun(db, queues, started.name, started.run);
+  return started?.run;
 }
 
 export async function queueRun(db: Database, queues: Queues, dataset: string, run: Run): Promise<void> {
@@ -25,10 +65,11 @@ export async function queueRun(db: Database, queues: Queues, dataset: string, ru
       .where(and(eq(runs.datasetId, run.datasetId), lt(runs.id, run.id)))
       .orderBy(desc(runs.id))
       .limit(1);
-    if (previous?.status === 'failed') await queues.removeFlow(previous.id);
-    await queues.addFlow(flowOf({ runId: run.id, dataset }));
+    if (previous?.status === 'failed') await within(QUEUEING_MS, queues.removeFlow(previous.id));
+    await within(QUEUEING_MS, queues.addFlow(flowOf({ runId: run.id, dataset })));
   } catch (error) {
-    await closeRun(db, run.id, 'failed', `Its jobs could not be queued: ${messageOf(error)}`);
-    throw error;
+    const reason = `Its jobs could not be queued: ${messageOf(error)}. Check the queue's server, and run again.`;
+    await closeRun(db, run.id, 'failed', reason);
+    throw new UnavailableError(`Run ${run.id} failed. ${reason}`);
   }
 }

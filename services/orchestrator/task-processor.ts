@@ -1,17 +1,29 @@
 import type { Job } from 'bullmq';
+import { endEarlierAttempts } from '../../shared/db/run-stages.ts';
 import { beginTask, failTask, isWanted } from '../../shared/db/tasks.ts';
-import type { TaskJob } from './flow.ts';
+import { MOST_ATTEMPTS } from './flow.ts';
 import { guarded, type Workshop } from './guarded.ts';
+import { readJobData, taskJob } from './job-data.ts';
 
-export function processTask({ db, threads, log }: Workshop, job: Job<TaskJob>): Promise<string> {
-  const { taskId } = job.data;
+export async function processTask({ db, threads, log, leaving }: Workshop, job: Job): Promise<string> {
+  const { taskId } = readJobData(taskJob, job);
+  if (!(await isWanted(db, taskId))) return 'nothing to do';
+  await endEarlierAttempts(db, `task ${taskId}`);
+  const attempt = await beginTask(db, taskId);
+  if (!attempt) return 'nothing to do';
+  if (attempt.attempt > MOST_ATTEMPTS) {
+    await failTask(
+      db,
+      taskId,
+      `A ${attempt.kind} job was begun ${MOST_ATTEMPTS} times and never finished. Check the workers' logs and memory.`,
+    );
+    return 'given up';
+  }
   const guards = {
-    log: log.child({ taskId }),
-    isWanted: () => isWanted(db, taskId),
+    log: log.child({ runId: attempt.runId, taskId }),
+    leaving,
+    isWanted: () => isWanted(db, taskId, attempt.attempt),
     giveUp: (reason: string) => failTask(db, taskId, reason),
   };
-  return guarded(job, guards, async (signal) => {
-    const attempt = (await guards.isWanted()) && (await beginTask(db, taskId));
-    if (attempt) await threads.run(attempt, { signal });
-  });
+  return guarded(job, guards, (signal) => threads.run(attempt, { signal }));
 }

@@ -1,54 +1,73 @@
 import { eq, sql } from 'drizzle-orm';
-import { similarCandidates } from '../../shared/db/catalogue.ts';
-import { consistentRead } from '../../shared/db/database.ts';
+import { applyEdits } from '../../shared/db/catalogue.ts';
+import type { Transaction } from '../../shared/db/database.ts';
 import { rememberSettings } from '../../shared/db/datasets.ts';
-import { loadModel, modelOfRun } from '../../shared/db/models.ts';
+import { eraseForgottenSince } from '../../shared/db/forgotten.ts';
+import { type ModelRecord, modelOfRun } from '../../shared/db/models.ts';
 import { datasets, models } from '../../shared/db/schema.ts';
-import { getSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
-import { createScorer } from '../../shared/engine/create-scorer.ts';
-import { ratingModelOf } from '../../shared/engine/model.ts';
-import { sequence } from '../../shared/engine/ranges.ts';
-import { SimilarItems } from '../../shared/engine/similar.ts';
+import { lockSources } from '../../shared/db/sources.ts';
+import { rankableItems } from '../../shared/engine/memory.ts';
 import { withWorkspace } from '../../shared/engine/workspace.ts';
-import type { Stage } from '../../shared/stage.ts';
-import { plural } from '../../shared/text.ts';
-import { writePopularList, writeSimilarLists, writeUserLists } from './lists.ts';
+import type { Stage, StageContext, StageOutcome } from '../../shared/stage.ts';
+import { outputsOf } from '../../shared/tasks.ts';
+import { formatCount } from '../../shared/text.ts';
+import { openListMaker, writeItemLists, writeUserLists } from './list-maker.ts';
 import { pruneModels } from './retention.ts';
 
-/** Writes every list and makes the model live in one transaction, so a reader sees the old model or the new one, whole. */
-export const publish: Stage<'publish'> = ({ db, run, settings, threads, progress, commit }) =>
-  withWorkspace(threads, async (workspace) => {
-    const record = await modelOfRun(db, run.id);
-    const { snapshot, model } = await consistentRead(db, async (tx) => ({
-      snapshot: await loadSnapshot(tx, workspace, await getSnapshot(tx, record.snapshotId)),
-      model: await loadModel(tx, workspace, record),
-    }));
-    const { matrix } = snapshot;
-    const { includeSeen, keepModels } = settings.publish;
-    const n = Math.min(settings.publish.topN, matrix.columns);
-    const candidates = await similarCandidates(db, run.datasetId, snapshot, settings.publish.similarItems);
-    const scorer = await createScorer(workspace, model, matrix);
+/** Lists are written where no view shows them. One update then makes them live, so a reader sees one model or the other, whole. */
+export const publish: Stage<'publish'> = async (context) => {
+  const { db, run, threads, progress, runTasks, commit } = context;
+  const settings = context.settings.publish;
+  const record = await modelOfRun(db, run.id);
+  const { users } = record.shape;
 
-    await commit(async (tx) => {
-      const target = { tx, modelId: record.id, snapshot };
-      const rank = (users: Int32Array) => scorer.top(users, n, includeSeen ? undefined : matrix);
-      await writeUserLists(target, sequence(matrix.rows), n, rank, ratingModelOf(model), (done) =>
-        progress(0.1 + (0.7 * done) / matrix.rows, plural(done, 'list')),
-      );
-      progress(0.8, 'similar items');
-      const similar = await SimilarItems.create(workspace, model, candidates);
-      await writeSimilarLists(
-        target,
-        candidates,
-        await similar.find(candidates, Math.min(settings.publish.topN, candidates.length)),
-      );
-      await writePopularList(target);
-
-      await tx.update(models).set({ publishedAt: sql`clock_timestamp()` }).where(eq(models.id, record.id));
-      await tx.update(datasets).set({ liveModelId: record.id }).where(eq(datasets.id, run.datasetId));
-      await rememberSettings(tx, run.datasetId, run.config);
-      const report = { modelId: record.id, users: matrix.rows, similarItems: candidates.length, notices: [] };
-      return { report, end: { status: 'published', reason: null } };
+  if (users <= settings.usersPerJob) {
+    await withWorkspace(threads, async (workspace) => {
+      const maker = await openListMaker(db, workspace, record.id, settings);
+      await commit(async (tx) => {
+        progress(0.1, "users' lists");
+        await writeUserLists(tx, maker, [0, users]);
+        progress(0.7, 'similar items');
+        return goLive(tx, context, record, await writeItemLists(tx, maker));
+      });
     });
-    await pruneModels(db, run.datasetId, keepModels);
-  });
+  } else {
+    const jobs = Math.ceil(users / settings.usersPerJob);
+    const ranges = Array.from({ length: jobs }, (_, job): [number, number] => [
+      Math.floor((job * users) / jobs),
+      Math.floor(((job + 1) * users) / jobs),
+    ]);
+    const inputs = [undefined, ...ranges].map((range) => ({ modelId: record.id, settings, users: range }));
+    const [{ similarItems }] = outputsOf(
+      await runTasks('lists', inputs, (done) => progress(done / inputs.length, `${done} of ${inputs.length} jobs`)),
+    );
+    await commit((tx) => goLive(tx, context, record, similarItems));
+  }
+  await pruneModels(db, run.datasetId, settings.keepModels);
+};
+
+async function goLive(
+  tx: Transaction,
+  { run, settings }: StageContext<'publish'>,
+  { id, params, shape }: ModelRecord,
+  similarItems: number,
+): Promise<StageOutcome<'publish'>> {
+  await lockSources(tx, run.datasetId);
+  await eraseForgottenSince(tx, run.datasetId, run.startedAt);
+  await applyEdits(tx, run.datasetId);
+  await tx.update(models).set({ publishedAt: sql`clock_timestamp()` }).where(eq(models.id, id));
+  await tx.update(datasets).set({ liveModelId: id }).where(eq(datasets.id, run.datasetId));
+  await rememberSettings(tx, run.datasetId, run.config);
+
+  const ranked = rankableItems(params, shape, settings.publish.usersPerJob);
+  const notices =
+    ranked < shape.items
+      ? [
+          `Lists hold only the ${formatCount(ranked)} most popular items, which are all that fit in memory at this rank.`,
+        ]
+      : [];
+  return {
+    report: { modelId: id, users: shape.users, similarItems, notices },
+    end: { status: 'published', reason: null },
+  };
+}

@@ -6,7 +6,7 @@ export async function pruneModels(db: Database, datasetId: number, keep: number)
   const old = await query<{ id: number }>(
     db,
     `select m.id from tastemill_data.models m join tastemill_data.datasets d on d.id = m.dataset_id
-     where d.id = $1 and m.published_at is not null order by m.id = d.live_model_id desc, m.id desc offset $2`,
+     where d.id = $1 and m.published_at is not null order by m.id = d.live_model_id desc, m.rolled_back_at is null desc, m.id desc offset $2`,
     datasetId,
     keep,
   );
@@ -16,6 +16,6 @@ export async function pruneModels(db: Database, datasetId: number, keep: number)
     old.map(({ id }) => id),
   );
   // The embedded database stops before autovacuum would get to the space. Truncating would lock the tables.
-  const tables = ['user_lists', 'similar_lists', 'popular_lists', 'source_blocks', 'rejected_lines'];
+  const tables = ['user_lists', 'similar_lists', 'popular_lists', 'source_blocks', 'rejected_lines', 'tasks', 'events'];
   await query(db, `vacuum (truncate false, skip_locked) ${tables.map((table) => `tastemill_data.${table}`)}`);
 }

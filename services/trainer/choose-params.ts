@@ -25,7 +25,7 @@ export interface Choice {
 export async function chooseParams(
   context: StageContext<'train'>,
   snapshot: SnapshotRecord,
-  data: Interactions,
+  loadData: () => Promise<Interactions>,
   live: ModelRecord | undefined,
 ): Promise<Choice> {
   const { run, settings, runTasks, progress } = context;
@@ -46,7 +46,7 @@ export async function chooseParams(
   const sample = Math.min(1, MOST_INTERACTIONS / profile.interactions);
   const { recipe, trials } = await search({
     snapshotId: snapshot.id,
-    profile: profileOf(sampleUsers(data, sample, settings.model.seed)),
+    profile: profileOf(sampleUsers(await loadData(), sample, settings.model.seed)),
     sample,
     highestRank: affordableRank(profile),
     settings,

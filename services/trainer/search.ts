@@ -20,7 +20,7 @@ import { validationSplit } from '../../shared/trial.ts';
 import { bestOf, climb, gains, type Judge, type Point } from './climb.ts';
 import { blendsFor, RATING_AXES, RELEVANCE_AXES } from './search-space.ts';
 
-const TRIAL_SWEEPS = 7;
+const TRIAL_SWEEPS = 6;
 const BUDGET = 7e12;
 /** A gain below this share is taken for noise. */
 const MARGIN = { relevance: 0.002, rating: 0.0003 };
@@ -71,10 +71,7 @@ export async function search(order: SearchOrder): Promise<Searched> {
       MARGIN.relevance,
       judge,
     );
-    const rankOfTuning = best?.recipe.rank;
     best &&= await climbRanks(best, 'rank', mostRank, MARGIN.relevance, judgeAllBlends);
-    if (best && best.recipe.rank !== rankOfTuning)
-      best = await climb(best, RELEVANCE_AXES.slice(0, 1), 0.5, MARGIN.relevance, judge);
     recipe = best?.recipe ?? recipe;
   }
   // All the users can support a higher rank than a sample of them.

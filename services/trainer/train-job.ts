@@ -1,13 +1,18 @@
 import { consistentRead } from '../../shared/db/database.ts';
+import { dropScratch } from '../../shared/db/leftovers.ts';
 import { findLiveModel, saveModel } from '../../shared/db/models.ts';
 import { getSnapshot, loadSnapshot } from '../../shared/db/snapshots.ts';
 import { lineageOf, warmStartFrom, warmthOf } from '../../shared/db/warm-start.ts';
 import { fitModel } from '../../shared/engine/fit.ts';
 import { checkTrainingFits } from '../../shared/engine/memory.ts';
 import { paramsFor, settingsFrom } from '../../shared/engine/params.ts';
+import { heap } from '../../shared/engine/sparse.ts';
 import { withWorkspace } from '../../shared/engine/workspace.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
 import { partOf, type Stage } from '../../shared/stage.ts';
+import { checkpointsOf } from './checkpoints.ts';
 import { chooseParams } from './choose-params.ts';
+import { fitSharded, type ShardedResult } from './shards/fit-sharded.ts';
 
 /** Fits the model that will be served, on all of the snapshot. */
 export const train: Stage<'train'> = (context) =>
@@ -15,36 +20,45 @@ export const train: Stage<'train'> = (context) =>
     const { db, run, settings, progress, commit } = context;
     const snapshot = await getSnapshot(db, run.snapshotId);
     const live = await findLiveModel(db, run.datasetId);
-    checkTrainingFits(snapshot.profile, paramsFor(snapshot.profile, settings));
-    const data = await consistentRead(db, (tx) => loadSnapshot(tx, workspace, snapshot));
+    const isSharded = settings.train.shards > 1;
+    if (!isSharded) checkTrainingFits(snapshot.profile, paramsFor(snapshot.profile, settings));
+    const data = isSharded ? undefined : await consistentRead(db, (tx) => loadSnapshot(tx, workspace, snapshot));
+    const loadData = async () => data ?? consistentRead(db, (tx) => loadSnapshot(tx, heap, snapshot));
 
     const {
       params,
       memory,
       report: search,
-    } = await chooseParams({ ...context, progress: partOf(progress, 0, 0.7) }, snapshot, data, live);
+    } = await chooseParams({ ...context, progress: partOf(progress, 0, 0.7) }, snapshot, loadData, live);
     const fitting = partOf(progress, search?.trials.length ? 0.7 : 0.05, 0.9);
     const lineage = lineageOf(run, settings, params, memory);
-    const warm = warmStartFrom(
-      db,
-      live && { record: live, table: `model_${live.id}`, warmth: live.warmth },
-      lineage,
-      data,
-    );
-    const { model, losses, paces } = await fitModel(workspace, data, params, { progress: fitting, warm });
+    const warm =
+      data &&
+      warmStartFrom(db, live && { record: live, table: `model_${live.id}`, warmth: live.warmth }, lineage, data);
+    const checkpoints = checkpointsOf(context, fingerprintOf(params, warm && live?.id));
+    const fitted = data
+      ? await fitModel(workspace, data, params, { progress: fitting, warm, checkpoints })
+      : await fitSharded(workspace, context, snapshot, params, fitting);
+    const { model, losses, paces, resumedAt } = fitted;
 
     progress(0.9, 'storing the factors');
     await commit(async (tx) => {
-      const warmth = warmthOf(model, lineage, data, paces, warm);
-      await saveModel(
+      const warmth = warmthOf(model, lineage, snapshot.profile.interactions, paces, warm);
+      const modelId = await saveModel(
         tx,
         { datasetId: run.datasetId, runId: run.id, snapshotId: snapshot.id, search: memory, warmth },
         model,
       );
+      if ('storeFactors' in fitted) await (fitted as ShardedResult).storeFactors(tx, modelId);
+      await dropScratch(tx, [run.id]);
       return {
-        report: { sweeps: losses.length, losses, warm: warm !== undefined, search, notices: [] },
+        report: { sweeps: losses.length, losses, warm: warm !== undefined, resumedAt, search, notices: [] },
         changes: {
-          settings: { feedback: data.feedback, ...settings, model: { ...settings.model, ...settingsFrom(params) } },
+          settings: {
+            feedback: snapshot.profile.feedback,
+            ...settings,
+            model: { ...settings.model, ...settingsFrom(params) },
+          },
         },
       };
     });

@@ -1,3 +1,4 @@
+import { hiddenKeys } from '../../../shared/db/catalogue.ts';
 import { query, type Transaction } from '../../../shared/db/database.ts';
 import type { Dataset } from '../../../shared/db/datasets.ts';
 import { loadIds, loadNames } from '../../../shared/db/ids.ts';
@@ -15,9 +16,11 @@ export interface ExportSource {
   tx: Transaction;
   dataset: Dataset;
   model: ModelRecord;
+  /** Empty for a forgotten user. */
   userId(key: number): string;
   itemId(key: number): string;
   itemName(key: number): string;
+  hidden: Set<number>;
 }
 
 export interface ExportTable {
@@ -31,7 +34,16 @@ export async function openExportSource(tx: Transaction, dataset: Dataset, model:
   const items = await loadIds(tx, dataset.id, 'items');
   const names = await loadNames(tx, dataset.id);
   const itemId = (key: number): string => items.idOf(key);
-  return { tx, dataset, model, userId: (key) => users.idOf(key), itemId, itemName: (key) => names[key] || itemId(key) };
+  const hidden = new Set(await hiddenKeys(tx, dataset.id));
+  return {
+    tx,
+    dataset,
+    model,
+    hidden,
+    userId: (key) => users.idOf(key),
+    itemId,
+    itemName: (key) => names[key] || itemId(key),
+  };
 }
 
 interface StoredList {
@@ -42,14 +54,23 @@ interface StoredList {
 }
 
 async function* storedLists(
-  { tx, model }: ExportSource,
+  { tx, model, hidden, userId }: ExportSource,
   table: 'user_lists' | 'similar_lists',
   n: number,
 ): AsyncGenerator<StoredList> {
   for (let after = -1; ; ) {
     const select = `select * from tastemill_data.${table} where model_id = $1 and key > $2 order by key limit ${LISTS_PER_QUERY}`;
     const lists = await query<StoredList>(tx, select, model.id, after);
-    for (const list of lists) yield { ...list, items: list.items.slice(0, n) };
+    for (const { key, items, scores, ratings } of lists) {
+      if (table === 'user_lists' ? userId(key) === '' : hidden.has(key)) continue;
+      const isShown = (_: number, slot: number): boolean => !hidden.has(items[slot]);
+      yield {
+        key,
+        items: items.filter(isShown).slice(0, n),
+        scores: scores.filter(isShown),
+        ratings: ratings?.filter(isShown),
+      };
+    }
     if (lists.length < LISTS_PER_QUERY) return;
     after = lists[lists.length - 1].key;
   }
@@ -98,7 +119,7 @@ export const TABLES = {
     };
   },
 
-  interactions({ tx, model, userId, itemId, itemName }: ExportSource): ExportTable {
+  interactions({ tx, model, hidden, userId, itemId, itemName }: ExportSource): ExportTable {
     async function* groups(): AsyncGenerator<Cell[][]> {
       const { matrix, userKeys, itemKeys } = await loadSnapshot(tx, heap, await getSnapshot(tx, model.snapshotId));
       for (let row = 0; row < matrix.rows; row++) {
@@ -106,7 +127,8 @@ export const TABLES = {
         const rows: Cell[][] = [];
         for (let entry = matrix.offsets[row]; entry < matrix.offsets[row + 1]; entry++) {
           const [key, value] = [itemKeys[matrix.indices[entry]], matrix.values[entry]];
-          rows.push([user, itemId(key), itemName(key), Number.isNaN(value) ? null : fromFloat32(value)]);
+          if (user !== '' && !hidden.has(key))
+            rows.push([user, itemId(key), itemName(key), Number.isNaN(value) ? null : fromFloat32(value)]);
         }
         yield rows;
       }
@@ -115,7 +137,7 @@ export const TABLES = {
   },
 
   /** Of the rating model if there is one, else of the relevance model. */
-  factors({ tx, model, userId, itemId }: ExportSource): ExportTable {
+  factors({ tx, model, hidden, userId, itemId }: ExportSource): ExportTable {
     const part = model.params.rating ? 'rating' : 'relevance';
     const { rank = 0, biases = false } = model.params[part] ?? {};
     async function* groups(): AsyncGenerator<Cell[][]> {
@@ -123,9 +145,9 @@ export const TABLES = {
       const factors = (await loadModel(tx, heap, model))[part];
       if (!factors) return;
       for (const [row, key] of userKeys.entries())
-        yield [['user', userId(key), ...Array.from(vectorOf(factors.users, row), fromFloat32)]];
+        if (userId(key) !== '') yield [['user', userId(key), ...Array.from(vectorOf(factors.users, row), fromFloat32)]];
       for (const [row, key] of itemKeys.entries())
-        yield [['item', itemId(key), ...Array.from(vectorOf(factors.items, row), fromFloat32)]];
+        if (!hidden.has(key)) yield [['item', itemId(key), ...Array.from(vectorOf(factors.items, row), fromFloat32)]];
     }
     return {
       columns: ['kind', 'id', ...Array.from({ length: rank }, (_, d) => `f${d + 1}`), ...(biases ? ['bias'] : [])],

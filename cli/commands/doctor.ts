@@ -1,0 +1,35 @@
+import type { Command } from 'commander';
+import { messageOf } from '../../shared/errors.ts';
+import { checkMachine, type Finding } from '../doctor/machine.ts';
+import { checkDatabase, checkDatasets, checkQueue } from '../doctor/servers.ts';
+import { EXIT } from '../exit.ts';
+import type { CommonOptions } from '../options.ts';
+import { print, printable, printJson, styled } from '../output/terminal.ts';
+import { withSession } from '../session.ts';
+
+const COLOURS = { ok: 'green', warn: 'yellow', fail: 'red' } as const;
+
+export function addDoctor(program: Command): void {
+  const command = program.command('doctor').description('check the set-up, and say how to mend what is wrong');
+  command.action(async () => {
+    const options = command.optsWithGlobals<CommonOptions>();
+    const findings = [...checkMachine(), await checkQueue(process.env.REDIS_URL)];
+    const stored = async (): Promise<Finding[]> =>
+      withSession(options, async (session) => [...(await checkDatabase(session)), ...(await checkDatasets(session))]);
+    findings.push(
+      ...(await stored().catch((error: unknown): Finding[] => [
+        { check: 'set-up', status: 'fail', detail: messageOf(error) },
+      ])),
+    );
+
+    if (options.json) printJson(findings);
+    else
+      print(
+        ...findings.map(
+          ({ check, status, detail }) =>
+            `${styled(COLOURS[status], status.padEnd(5))} ${check.padEnd(11)} ${printable(detail)}`,
+        ),
+      );
+    if (findings.some(({ status }) => status === 'fail')) process.exitCode = EXIT.failed;
+  });
+}

@@ -1,0 +1,35 @@
+import type { Command } from 'commander';
+import { allowUser, forgetUser } from '../../services/ingest/forget.ts';
+import { plural } from '../../shared/text.ts';
+import { withDataset } from '../choose-dataset.ts';
+import type { CommonOptions } from '../options.ts';
+import { print, printable, printJson } from '../output/terminal.ts';
+
+export function addForget(program: Command): void {
+  const command = program
+    .command('forget')
+    .description('remove all that is stored of a user, and never load them again')
+    .argument('<user>')
+    .option('--undo', 'let their future rows in; what was removed stays removed');
+  command.action((user: string) => {
+    const options = command.optsWithGlobals<CommonOptions & { undo?: boolean }>();
+    return withDataset(options, async ({ db }, dataset) => {
+      if (options.undo) {
+        const wasForgotten = await allowUser(db, dataset.id, user);
+        return options.json
+          ? printJson({ wasForgotten })
+          : print(wasForgotten ? 'Their future rows will be loaded.' : 'That user was not forgotten.');
+      }
+      const rows = await forgetUser(db, dataset.id, user);
+      if (options.json) printJson({ rows });
+      else
+        print(
+          printable(
+            rows > 0
+              ? `Forgot "${user}" and their ${plural(rows, 'row')}.`
+              : `No row was stored for "${user}": check the id. None will be loaded.`,
+          ),
+        );
+    });
+  });
+}

@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+import { editItem } from '../../shared/db/catalogue.ts';
+import { transaction } from '../../shared/db/database.ts';
+import type { CommonOptions } from '../options.ts';
+import { print, printable, printJson } from '../output/terminal.ts';
+import { itemIdFor, withServing } from '../serving.ts';
+
+export function addHide(program: Command): void {
+  const command = program
+    .command('hide')
+    .description('take an item out of every list, view and export')
+    .argument('<item>', 'an id or a name')
+    .option('--undo', 'show the item with this id again');
+  command.action((text: string) => {
+    const options = command.optsWithGlobals<CommonOptions & { undo?: boolean }>();
+    return withServing(options, async (serving, dataset) => {
+      const itemId = await itemIdFor(serving, dataset, text);
+      const hidden = !options.undo;
+      await transaction(serving.db, (tx) => editItem(tx, dataset.id, itemId, { hidden }));
+      if (options.json) printJson({ itemId, hidden });
+      else
+        print(
+          printable(
+            hidden
+              ? `The item with the id "${itemId}" is hidden. Hide that id with --undo to show it again.`
+              : `The item "${itemId}" is shown again.`,
+          ),
+        );
+    });
+  });
+}

@@ -1,0 +1,94 @@
+import type { AddressInfo } from 'node:net';
+import type { Queue } from 'bullmq';
+import type { Command } from 'commander';
+import { forgetUser } from '../../services/ingest/forget.ts';
+import { Scheduler } from '../../services/orchestrator/scheduler.ts';
+import { type Launcher, requestRun } from '../../services/orchestrator/start-run.ts';
+import { queuesOf } from '../../services/orchestrator/workers.ts';
+import { rollBack } from '../../services/publisher/rollback.ts';
+import { createApp } from '../../services/server/app.ts';
+import type { Backstage } from '../../services/server/backstage.ts';
+import { applyLayers } from '../../shared/config/layers.ts';
+import { ensureDataset } from '../../shared/db/datasets.ts';
+import { codeOf, InputError } from '../../shared/errors.ts';
+import { createLogger } from '../../shared/log.ts';
+import { STAGES } from '../../shared/reports.ts';
+import { layersOf } from '../choices.ts';
+import { interrupted } from '../interruption.ts';
+import { type CommonOptions, wholeNumber } from '../options.ts';
+import { print, printJson } from '../output/terminal.ts';
+import { withPipeline } from '../pipeline.ts';
+import { type Listening, listeningOf } from '../server-options.ts';
+import { withEngines } from '../serving.ts';
+import { type Session, withSession } from '../session.ts';
+
+export function addServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('answer HTTP, show the console, and retrain on schedule')
+    .option('--port <port>', 'default: PORT, or 3000', wholeNumber(0, 65_535))
+    .option('--host <address>', 'default: HOST, or 127.0.0.1; any other needs a key')
+    .option('--base-path <path>', 'the prefix that a proxy serves it under (default: TASTEMILL_BASE_PATH)')
+    .option('--no-workers', 'leave the jobs to "tastemill worker"');
+  command.action(() => {
+    const options = command.optsWithGlobals<
+      CommonOptions & { port?: number; host?: string; basePath?: string; workers: boolean }
+    >();
+    const listening = listeningOf(options);
+    return withSession(options, (session) => serve(session, listening, options.workers, options.json), {
+      handlesInterruption: true,
+      connections: 12,
+    });
+  });
+}
+
+async function serve(session: Session, listening: Listening, hasWorkers: boolean, isJson = false): Promise<void> {
+  const { db, fileLayers, datasetName } = session;
+  const log = createLogger('info');
+  for (const name of [...fileLayers.keys(), ...(datasetName ? [datasetName] : [])]) await ensureDataset(db, name);
+
+  await withPipeline(session, hasWorkers ? queuesOf(STAGES) : [], log, (queues) =>
+    withEngines(session, async (serving) => {
+      // With --dataset, --set is for that one alone.
+      const layersFor = (name: string) => layersOf(session, name).slice(0, datasetName && datasetName !== name ? 1 : 2);
+      const launcher: Launcher = {
+        db,
+        queues,
+        configOf: ({ name, config }) => applyLayers(config, ...layersFor(name)),
+      };
+      const backstage: Backstage = {
+        requestRun: (dataset, { force = false, search }) => requestRun(launcher, dataset, { force, search }),
+        rollBack: (dataset) => rollBack(db, dataset),
+        forgetUser: (dataset, userId) => forgetUser(db, dataset.id, userId),
+        queues: [...new Set([...STAGES, ...queuesOf(STAGES)])].map((name) => queues.queue(name) as unknown as Queue),
+        checkQueues: () => queues.checkReachable(),
+      };
+      const app = await createApp({ ...serving, ...listening, backstage, log });
+      try {
+        await app.listen({ host: listening.host, port: listening.port }).catch((error: unknown) => {
+          throw explainListening(error, listening);
+        });
+        const host = listening.host.includes(':') ? `[${listening.host}]` : listening.host;
+        const url = `http://${host}:${(app.server.address() as AddressInfo).port}${listening.basePath}`;
+        if (isJson) printJson({ url });
+        else print(`Console  ${url}/`, `Queues   ${url}/queues`, `API      ${url}/docs`);
+        const scheduler = new Scheduler(launcher, log);
+        await interrupted();
+        await scheduler.close();
+      } finally {
+        await app.close();
+      }
+    }),
+  );
+}
+
+function explainListening(error: unknown, { host, port }: Listening): unknown {
+  const problem = {
+    EADDRINUSE: `Port ${port} is in use. Stop what is using it, or choose another with --port.`,
+    EACCES: `This user may not listen on port ${port}. Choose one above 1023 with --port.`,
+  }[codeOf(error) ?? ''];
+  if (problem) return new InputError(problem);
+  return /^(EADDRNOTAVAIL|ENOTFOUND|EAI_)/.test(codeOf(error) ?? '')
+    ? new InputError(`${host} is not an address of this machine. Check --host and HOST.`)
+    : error;
+}

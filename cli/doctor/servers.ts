@@ -1,0 +1,122 @@
+import { constants } from 'node:fs';
+import { access } from 'node:fs/promises';
+import { withQuery } from '../../services/ingest/read/query.ts';
+import { expandInput, missingFileError } from '../../services/ingest/sources/expand.ts';
+import { type Input, ROLES } from '../../shared/config/inputs.ts';
+import { applyLayers } from '../../shared/config/layers.ts';
+import { locationOf, shortLocation } from '../../shared/config/location.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { query } from '../../shared/db/database.ts';
+import { type Dataset, listDatasets } from '../../shared/db/datasets.ts';
+import { findLiveModel } from '../../shared/db/models.ts';
+import { getSnapshot } from '../../shared/db/snapshots.ts';
+import { fitsInOneProcess, formatBytes, trainingBytes } from '../../shared/engine/memory.ts';
+import { messageOf } from '../../shared/errors.ts';
+import { checkRedis } from '../../shared/queue/backend.ts';
+import { plural } from '../../shared/text.ts';
+import { layersOf } from '../choices.ts';
+import type { Session } from '../session.ts';
+import { type Finding, finding } from './machine.ts';
+
+export async function checkQueue(redisUrl: string | undefined): Promise<Finding> {
+  if (!redisUrl) return finding('queue', 'in Postgres, since REDIS_URL is not set');
+  try {
+    const info = await checkRedis(redisUrl);
+    const [version, policy] = ['redis_version', 'maxmemory_policy'].map(
+      (key) => new RegExp(`^${key}:(\\S+)`, 'm').exec(info)?.[1] ?? 'unknown',
+    );
+    const found = `Redis ${version}, with the eviction policy ${policy}`;
+    if (Number.parseFloat(version) < 6.2)
+      return finding('queue', found, false, 'fail', 'Upgrade to Redis 6.2 or later.');
+    return finding(
+      'queue',
+      found,
+      policy === 'noeviction',
+      'fail',
+      'It may throw jobs away. Set maxmemory-policy to noeviction.',
+    );
+  } catch (error) {
+    return { check: 'queue', status: 'fail', detail: messageOf(error) };
+  }
+}
+
+export async function checkDatabase({ db, isEmbedded, migrationsApplied }: Session): Promise<Finding[]> {
+  const [server] = await query<{ version: string; fsync: string; bytes: number; schema: number }>(
+    db,
+    `select current_setting('server_version') as version, current_setting('fsync') as fsync,
+       pg_database_size(current_database())::float8 as bytes, (select max(version) from tastemill_data.migrations) as schema`,
+  );
+  const found = `${isEmbedded ? 'embedded ' : ''}Postgres ${server.version}, holding ${formatBytes(server.bytes)}`;
+  return [
+    finding('database', found, Number.parseInt(server.version, 10) >= 14, 'fail', 'Upgrade to Postgres 14 or later.'),
+    finding(
+      'durability',
+      `fsync is ${server.fsync}`,
+      server.fsync === 'on',
+      'warn',
+      'A power cut could lose events that were acknowledged. Turn it on.',
+    ),
+    finding(
+      'migrations',
+      `schema version ${server.schema}${migrationsApplied > 0 ? `, after ${plural(migrationsApplied, 'migration')} just now` : ''}`,
+    ),
+  ];
+}
+
+export async function checkDatasets(session: Session): Promise<Finding[]> {
+  const stored = await listDatasets(session.db);
+  const names = [...new Set([...stored.map(({ name }) => name), ...session.fileLayers.keys()])].filter(
+    (name) => name === (session.datasetName ?? name),
+  );
+  const findings: Finding[] = [];
+  for (const name of names) {
+    const dataset = stored.find((one) => one.name === name);
+    const config = applyLayers(dataset?.config ?? {}, ...layersOf(session, name));
+    const inputs = Object.values(ROLES).flatMap((list) => config[list] ?? []);
+    const problems = (await Promise.all(inputs.map(problemWith))).flatMap((problem) => problem ?? []);
+    findings.push(
+      finding(
+        'sources',
+        `${name}: ${inputs.length - problems.length} of ${inputs.length} can be read`,
+        problems.length === 0,
+        'fail',
+        problems.slice(0, 3).join(' '),
+      ),
+    );
+    if (dataset && settingsOf(config).train.shards === 1) findings.push(...(await checkRoom(session, dataset)));
+  }
+  return findings;
+}
+
+async function problemWith(input: Input): Promise<string | undefined> {
+  try {
+    if ('query' in input)
+      return await withQuery(
+        { ...input, query: `select * from (${input.query.replace(/[;\s]+$/, '')}\n) q limit 0` },
+        undefined,
+        async () => undefined,
+      );
+    const { files } = await expandInput(input);
+    if (files.length === 0) return (await missingFileError(input.path)).message;
+    for (const { path } of files) await access(path, constants.R_OK);
+    return undefined;
+  } catch (error) {
+    return `${shortLocation(locationOf(input))}: ${messageOf(error)}`;
+  }
+}
+
+async function checkRoom({ db }: Session, { id, name }: Dataset): Promise<Finding[]> {
+  const live = await findLiveModel(db, id);
+  if (!live) return [];
+  const { profile } = await getSnapshot(db, live.snapshotId);
+  const found = `${name}: training needs about ${formatBytes(trainingBytes(profile, live.params))}`;
+  return [
+    finding(
+      'memory',
+      found,
+      fitsInOneProcess(profile, live.params),
+      'fail',
+      'That is more than this process has. Give it more, lower model.rank, or set train.shards.',
+    ),
+  ];
+}

@@ -1,0 +1,33 @@
+import { Engines } from '../services/server/live/engines.ts';
+import { searchItems, unknownItem } from '../services/server/lookups.ts';
+import { itemsWithIds } from '../services/server/queries.ts';
+import type { Serving } from '../services/server/recommender.ts';
+import type { Dataset } from '../shared/db/datasets.ts';
+import { NotFoundError } from '../shared/errors.ts';
+import { withDataset } from './choose-dataset.ts';
+import type { CommonOptions } from './options.ts';
+import type { Session } from './session.ts';
+
+/** Commands answer as the server does. A model is loaded only if a stored list will not do. */
+export async function withEngines<T>({ db, databaseUrl }: Session, work: (serving: Serving) => Promise<T>): Promise<T> {
+  const engines = new Engines(databaseUrl);
+  return work({ db, engines }).finally(() => engines.close());
+}
+
+export function withServing<T>(
+  options: CommonOptions,
+  work: (serving: Serving, dataset: Dataset) => Promise<T>,
+): Promise<T> {
+  return withDataset(options, (session, dataset) => withEngines(session, (serving) => work(serving, dataset)));
+}
+
+/** The id of an item that a person has named by its id or by its name. */
+export async function itemIdFor(serving: Serving, dataset: Dataset, text: string): Promise<string> {
+  if ((await itemsWithIds(serving.db, dataset.id, [text])).has(text)) return text;
+  const found = await searchItems(serving, dataset.name, text, 3);
+  if (found[0]?.name.toLowerCase() === text.toLowerCase()) return found[0].itemId;
+  if (found.length === 0) throw unknownItem(text);
+  throw new NotFoundError(
+    `No item is called "${text}". Did you mean ${found.map(({ name }) => `"${name}"`).join(' or ')}?`,
+  );
+}

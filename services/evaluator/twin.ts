@@ -1,0 +1,102 @@
+// The served model has seen every pair, so what is judged is its twin: the same params, without the held-out pairs.
+import { eq } from 'drizzle-orm';
+import { writeArrays } from '../../shared/db/array-tables.ts';
+import { consistentRead, type Database, type Transaction } from '../../shared/db/database.ts';
+import { findLiveModel, type ModelRecord } from '../../shared/db/models.ts';
+import { models } from '../../shared/db/schema.ts';
+import { loadSnapshot, type SnapshotRecord } from '../../shared/db/snapshots.ts';
+import { listSources } from '../../shared/db/sources.ts';
+import { warmArraysOf, warmStartFrom, warmthOf } from '../../shared/db/warm-start.ts';
+import { fitModel } from '../../shared/engine/fit.ts';
+import { fitsInOneProcess } from '../../shared/engine/memory.ts';
+import { profileOf } from '../../shared/engine/profile.ts';
+import { sampleUsers } from '../../shared/engine/sample.ts';
+import { heap } from '../../shared/engine/sparse.ts';
+import { type Split, splitInteractions } from '../../shared/engine/split.ts';
+import type { Workspace } from '../../shared/engine/workspace.ts';
+import { fingerprintOf } from '../../shared/fingerprint.ts';
+import type { EvaluateReport } from '../../shared/reports.ts';
+import { partOf, type StageContext } from '../../shared/stage.ts';
+import { judgeModel } from './judge.ts';
+import { judgeableUsers } from './judge-lists.ts';
+import { describeProtocol, describeSplit, holdoutSplit, MOST_JUDGED_USERS, tooFewToJudge } from './protocol.ts';
+
+export interface JudgedTwin {
+  report: EvaluateReport;
+  /** Keeps what the next run's twin can start from. */
+  store?(tx: Transaction): Promise<void>;
+}
+
+export async function judgeTwin(
+  workspace: Workspace,
+  { db, settings, progress }: StageContext<'evaluate'>,
+  record: ModelRecord,
+  snapshot: SnapshotRecord,
+): Promise<JudgedTwin> {
+  const split = holdoutSplit(settings);
+  if (split.to === 0) return unjudged('evaluate.holdout is 0.');
+  const data = await consistentRead(db, (tx) => loadSnapshot(tx, heap, snapshot));
+  // A model that needed shards is judged on as many users as one process can fit.
+  let share = 1;
+  while (
+    share > 1e-3 &&
+    !fitsInOneProcess(share < 1 ? profileOf(sampleUsers(data, share, split.seed)) : snapshot.profile, record.params)
+  )
+    share /= 2;
+  const parts = splitInteractions(workspace, sampleUsers(data, share, split.seed), split);
+  const judgeable = judgeableUsers(parts, split.seed);
+  const obstacle = tooFewToJudge(parts, judgeable);
+  if (obstacle) return unjudged(obstacle);
+
+  const lineage = await twinLineage(db, record, split);
+  const live = share === 1 ? await findLiveModel(db, record.datasetId) : undefined;
+  const warm = warmStartFrom(
+    db,
+    live && { record: live, table: `twin_${live.id}`, warmth: live.twinWarmth },
+    lineage,
+    data,
+  );
+  const twin = await fitModel(workspace, parts.train, record.params, { progress: partOf(progress, 0.05, 0.85), warm });
+  progress(0.85, 'ranking');
+  const users = judgeable.subarray(0, MOST_JUDGED_USERS);
+  const judgement = await judgeModel(workspace, twin.model, parts, users, 'keep');
+  const protocol = describeProtocol(
+    describeSplit(split) + (share < 1 ? `, of 1 in ${1 / share} users` : ''),
+    users.length,
+    judgeable.length,
+  );
+  const report = { protocol, ...judgement, warm: warm !== undefined, notices: [] };
+  if (share < 1) return { report };
+
+  const twinWarmth = warmthOf(twin.model, lineage, snapshot.profile.interactions, twin.paces, warm);
+  return {
+    report,
+    async store(tx) {
+      await writeArrays(tx, `twin_${record.id}`, warmArraysOf(twin.model, twinWarmth));
+      await tx.update(models).set({ twinWarmth }).where(eq(models.id, record.id));
+    },
+  };
+}
+
+/**
+ * A twin starts only from an earlier twin, and only if every pair that it trained on is still a training pair. A new
+ * alias can move a pair across, and so can any new row when the split is by time.
+ */
+async function twinLineage(db: Database, record: ModelRecord, split: Split): Promise<string> {
+  const aliases = (await listSources(db, record.datasetId)).filter(({ role }) => role === 'aliases');
+  const versions = aliases.map(({ state: { hash, cursor, layout } }) => [hash, cursor, layout]);
+  return fingerprintOf(record.warmth?.lineage, split, versions, split.by === 'time' && record.id);
+}
+
+function unjudged(obstacle: string): JudgedTwin {
+  const nothing = {
+    users: 0,
+    aucUsers: 0,
+    heldOutPairs: 0,
+    metrics: {},
+    baseline: {},
+    standardError: 0,
+    byHistory: [],
+  };
+  return { report: { protocol: 'none', ...nothing, notices: [`${obstacle} The model has no metrics.`] } };
+}

@@ -1,0 +1,111 @@
+// node-cron wakes every server at a tick. The dataset's next_tick_at decides: the server that moves it on has the tick. A
+// tick only marks a run as wanted, so those that come during a run, or while no server is up, make one run between them.
+import { createTask, type ScheduledTask } from 'node-cron';
+import { cronOf } from '../../shared/config/schedule.ts';
+import { query, transaction } from '../../shared/db/database.ts';
+import { type Dataset, listDatasets, wantRun } from '../../shared/db/datasets.ts';
+import { latestRun } from '../../shared/db/runs.ts';
+import type { Logger } from '../../shared/log.ts';
+import { Repeater } from '../../shared/time.ts';
+import { type Launcher, startWantedRun } from './start-run.ts';
+
+const CHECK_EVERY_MS = 1000;
+
+export class Scheduler {
+  readonly #launcher: Launcher;
+  readonly #log: Logger;
+  readonly #clocks = new Map<number, { key: string; task?: ScheduledTask }>();
+  readonly #loop: Repeater;
+
+  constructor(launcher: Launcher, log: Logger) {
+    this.#launcher = launcher;
+    this.#log = log;
+    this.#loop = new Repeater(
+      CHECK_EVERY_MS,
+      () => this.#check(),
+      (error) => log.warn({ err: error }, 'runs cannot be started just now'),
+    );
+    this.#loop.wake();
+  }
+
+  async close(): Promise<void> {
+    await this.#loop.stop();
+    for (const { task } of this.#clocks.values()) await task?.destroy();
+  }
+
+  async #check(): Promise<void> {
+    const datasets = await listDatasets(this.#launcher.db);
+    const wanted: Dataset[] = [];
+    for (const dataset of datasets) {
+      const task = await this.#clockOf(dataset);
+      const isTick = task !== undefined && (await this.#takeTick(dataset, task));
+      if (isTick || dataset.runWantedBy) wanted.push(dataset);
+    }
+    for (const { id, name } of wanted) {
+      const run = await startWantedRun(this.#launcher, id);
+      if (run) this.#log.info({ runId: run.id, dataset: name, trigger: run.trigger }, 'run started');
+    }
+  }
+
+  async #clockOf(dataset: Dataset): Promise<ScheduledTask | undefined> {
+    const { db, configOf } = this.#launcher;
+    const config = configOf(dataset);
+    const schedule = cronOf(config.schedule);
+    const key = JSON.stringify(schedule ?? 'off');
+    const known = this.#clocks.get(dataset.id);
+    if (known?.key === key) return known.task;
+
+    const task =
+      schedule &&
+      createTask(schedule.cron, () => this.#loop.wake(), { timezone: schedule.timezone, suppressMissedWarning: true });
+    await task?.start();
+    try {
+      // A tick that is overdue stays, to be made up.
+      await query(
+        db,
+        `update tastemill_data.datasets set tick_seconds = $3,
+           next_tick_at = case when $2::timestamptz is not null and next_tick_at <= $4 then next_tick_at else $2 end where id = $1`,
+        dataset.id,
+        task?.getNextRun(),
+        task && longestGap(task.getNextRuns(8)),
+        new Date(),
+      );
+      if (task && config.sources?.length) await wantFirstRun(this.#launcher, dataset.id);
+    } catch (error) {
+      await task?.destroy();
+      throw error;
+    }
+    await known?.task?.destroy();
+    this.#clocks.set(dataset.id, { key, task });
+    return task;
+  }
+
+  /** A dataset that has nothing to read yet lets its ticks pass. */
+  async #takeTick(dataset: Dataset, task: ScheduledTask): Promise<boolean> {
+    const now = new Date();
+    if (!dataset.nextTickAt || dataset.nextTickAt > now) return false;
+    const taken = await query(
+      this.#launcher.db,
+      `update tastemill_data.datasets d set next_tick_at = $2, run_wanted_by = coalesce(run_wanted_by, case
+         when $4 or data_version > 0 or exists (select from tastemill_data.events where dataset_id = d.id) then 'schedule' end)
+       where id = $1 and next_tick_at <= $3 returning 1`,
+      dataset.id,
+      task.getNextRuns(2).find((time) => time > now),
+      now,
+      Boolean(this.#launcher.configOf(dataset).sources?.length),
+    );
+    return taken.length > 0;
+  }
+}
+
+/** A new dataset does not wait for its first tick. The lock keeps a second server from asking again once the run has begun. */
+function wantFirstRun({ db }: Launcher, datasetId: number): Promise<void> {
+  return transaction(db, async (tx) => {
+    await query(tx, 'select from tastemill_data.datasets where id = $1 for no key update', datasetId);
+    if (!(await latestRun(tx, datasetId))) await wantRun(tx, datasetId, 'schedule');
+  });
+}
+
+function longestGap(ticks: Date[]): number {
+  return Math.round(Math.max(...ticks.slice(1).map((tick, i) => tick.getTime() - ticks[i].getTime())) / 1000);
+}

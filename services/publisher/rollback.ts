@@ -1,0 +1,39 @@
+import { and, desc, eq, isNotNull, isNull, lt, sql } from 'drizzle-orm';
+import { type Database, transaction } from '../../shared/db/database.ts';
+import { type Dataset, rememberSettings } from '../../shared/db/datasets.ts';
+import { noModelError } from '../../shared/db/models.ts';
+import { datasets, models, runs } from '../../shared/db/schema.ts';
+import { InputError } from '../../shared/errors.ts';
+
+/**
+ * Makes a kept model live, by default the one before the live one. Its settings come back with it: if they were what went
+ * wrong, the next run would otherwise make the same model again.
+ */
+export function rollBack(
+  db: Database,
+  { id, name }: Dataset,
+  to?: number,
+): Promise<{ modelId: number; previousModelId: number }> {
+  return transaction(db, async (tx) => {
+    const [{ liveModelId, config }] = await tx.select().from(datasets).where(eq(datasets.id, id)).for('no key update');
+    if (liveModelId === null) throw noModelError(name);
+    const isMeant = to === undefined ? and(lt(models.id, liveModelId), isNull(models.rolledBackAt)) : eq(models.id, to);
+    const [target] = await tx
+      .select({ id: models.id, config: runs.config })
+      .from(models)
+      .innerJoin(runs, eq(runs.id, models.runId))
+      .where(and(eq(models.datasetId, id), isNotNull(models.publishedAt), isMeant))
+      .orderBy(desc(models.id))
+      .limit(1);
+    if (!target)
+      throw new InputError(
+        `${to === undefined ? 'No earlier model is' : `Model ${to} is not`} kept for "${name}". publish.keepModels says how many are.`,
+      );
+
+    await tx.update(models).set({ rolledBackAt: sql`now()` }).where(eq(models.id, liveModelId));
+    await tx.update(models).set({ rolledBackAt: null }).where(eq(models.id, target.id));
+    await tx.update(datasets).set({ liveModelId: target.id }).where(eq(datasets.id, id));
+    await rememberSettings(tx, id, { ...target.config, schedule: config.schedule });
+    return { modelId: target.id, previousModelId: liveModelId };
+  });
+}

@@ -1,0 +1,20 @@
+import type { ArrayTable } from '../../../shared/db/array-tables.ts';
+import type { ShardedFit, SideName } from '../../../shared/shard.ts';
+
+/** Factors are read and written this many rows at a time. It is a whole number of stored parts at any rank. */
+export const CHUNK_ROWS = 32_768;
+
+export const otherSide = (side: SideName): SideName => (side === 'users' ? 'items' : 'users');
+
+/** How many of the first `rows` rows of a side are a shard's. */
+export function rowsInShard(rows: number, shard: number, shards: number): number {
+  return Math.max(0, Math.ceil((rows - shard) / shards));
+}
+
+export function rowsTable({ runId, part }: ShardedFit, side: SideName, shard: number): ArrayTable {
+  return `run_${runId}_${part}_${side}_${shard}`;
+}
+
+export function factorsTable(fit: ShardedFit, side: SideName, shard: number, sweep: number): ArrayTable {
+  return `run_${fit.runId}_${fit.part}_${side}_${shard}_sweep_${sweep}`;
+}

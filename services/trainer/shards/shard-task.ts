@@ -1,0 +1,156 @@
+import { arraySizes, dropArrays, readArray, writeArrays } from '../../../shared/db/array-tables.ts';
+import { consistentRead, type Transaction } from '../../../shared/db/database.ts';
+import { randomiseUsers } from '../../../shared/engine/als.ts';
+import { penaltiesByFactor, scaleFactors } from '../../../shared/engine/balance.ts';
+import { allocateFactors, type Factors, gramOf, rotate, vectorOf } from '../../../shared/engine/factors.ts';
+import { createSide, isWorthRotating, type Side, solveSide } from '../../../shared/engine/half-sweep.ts';
+import { widthOf } from '../../../shared/engine/loss.ts';
+import type { AlsParams } from '../../../shared/engine/params.ts';
+import { allocateSparse } from '../../../shared/engine/sparse.ts';
+import { Workspace } from '../../../shared/engine/workspace.ts';
+import { packMatrix, type ShardResult, type ShardTask, unpackMatrix } from '../../../shared/shard.ts';
+import type { TaskContext, TaskHandler } from '../../../shared/tasks.ts';
+import { cutRows } from './cut-rows.ts';
+import { CHUNK_ROWS, factorsTable, otherSide, rowsInShard, rowsTable } from './layout.ts';
+
+/** Kept from task to task, since fresh memory is slow to touch. It holds no data in between. */
+let kept: Workspace | undefined;
+
+/** One shard's share of a half-sweep. It loads its own rows and the factors that they touch, and nothing else. */
+export const shard: TaskHandler<'shard'> = async (context) => {
+  if (kept?.threads !== context.threads) {
+    await kept?.close();
+    kept = new Workspace(context.threads);
+  }
+  const workspace = kept;
+  const options = context.input.fit.params[context.input.fit.part] as AlsParams;
+  await workspace.scoped(() => (context.input.sweep === 0 ? prepare : solve)(workspace, context, options));
+};
+
+async function prepare(
+  workspace: Workspace,
+  { db, input, commit }: TaskContext<'shard'>,
+  options: AlsParams,
+): Promise<void> {
+  const { fit, side, shard: own } = input;
+  const { matrix, touched } = await consistentRead(db, (tx) => cutRows(tx, input));
+  const users = side === 'users' ? allocateFactors(workspace, matrix.rows, widthOf(options)) : undefined;
+  if (users) {
+    const hashes = await consistentRead(db, (tx) =>
+      readArray(tx, `snapshot_${fit.snapshotId}`, 'userHashes', new Int32Array(fit.shape.users)),
+    );
+    randomiseUsers(
+      users,
+      hashes.filter((_, user) => user % fit.shards === own),
+      options,
+      fit.params.seed,
+    );
+  }
+  const gram = users && options.implicit ? packMatrix(await gramOf(workspace, users)) : undefined;
+  await commit(async (tx) => {
+    await writeArrays(tx, rowsTable(fit, side, own), {
+      offsets: matrix.offsets,
+      indices: matrix.indices,
+      values: matrix.values,
+      touched,
+    });
+    if (users) await writeArrays(tx, factorsTable(fit, side, own, 0), { factors: users.data });
+    return { loss: 0, penalties: [], gram };
+  });
+}
+
+async function solve(
+  workspace: Workspace,
+  { db, input, commit }: TaskContext<'shard'>,
+  options: AlsParams,
+): Promise<void> {
+  const { fit, side: name, shard: own, sweep } = input;
+  const { side, fixed } = await consistentRead(db, (tx) => loadProblem(tx, workspace, input, options));
+  if (input.fixedScales) await scaleFactors(workspace, fixed, Float32Array.from(input.fixedScales));
+  if (input.transform) await rotate(workspace, side.factors, Float32Array.from(unpackMatrix(input.transform)));
+  const { loss, rotation } = await solveSide(workspace, side, fixed, options, {
+    steps: options.steps,
+    mean: options.biases ? (fit.shape.scale?.mean ?? 0) : 0,
+    gram: input.gram ? unpackMatrix(input.gram) : undefined,
+    mayRotate: isWorthRotating(fit.shape[otherSide(name)], fit.shape[name]),
+  });
+
+  await commit(async (tx) => {
+    await writeArrays(tx, factorsTable(fit, name, own, sweep), { factors: side.factors.data });
+    await dropArrays(tx, factorsTable(fit, name, own, sweep - 1));
+    const result: ShardResult = { loss, penalties: [...(await penaltiesByFactor(workspace, side, options))] };
+    if (rotation && own === 0) result.rotation = packMatrix(rotation);
+    if (options.implicit) result.gram = packMatrix(await gramOf(workspace, side.factors));
+    if (options.implicit && name === 'items')
+      result.weightedGram = packMatrix(await gramOf(workspace, weighedInPlace(side)));
+    return result;
+  });
+}
+
+function weighedInPlace({ factors, penalties }: Side): Factors {
+  const { data, rows, stride } = factors;
+  for (let row = 0; row < rows; row++) {
+    const scale = Math.sqrt(penalties[row]);
+    for (let at = row * stride; at < (row + 1) * stride; at++) data[at] *= scale;
+  }
+  return factors;
+}
+
+async function loadProblem(
+  tx: Transaction,
+  workspace: Workspace,
+  task: ShardTask,
+  options: AlsParams,
+): Promise<{ side: Side; fixed: Factors }> {
+  const { fit, side: name, shard: own, sweep } = task;
+  const table = rowsTable(fit, name, own);
+  const sizes = await arraySizes(tx, table);
+  const touched = await readArray(tx, table, 'touched', new Int32Array((sizes.touched ?? 0) / 4));
+  const matrix = allocateSparse(
+    workspace,
+    rowsInShard(fit.shape[name], own, fit.shards),
+    touched.length,
+    (sizes.indices ?? 0) / 4,
+  );
+  for (const array of ['offsets', 'indices', 'values'] as const) await readArray(tx, table, array, matrix[array]);
+
+  const factors = allocateFactors(workspace, matrix.rows, widthOf(options));
+  if (name === 'users' || sweep > 1)
+    await readArray(tx, factorsTable(fit, name, own, sweep - 1), 'factors', factors.data);
+  const fixed = allocateFactors(workspace, touched.length, widthOf(options));
+  await workspace.scoped(() =>
+    readTouched(tx, task, touched, fixed, allocateFactors(workspace, CHUNK_ROWS, fixed.width)),
+  );
+  return { side: createSide(workspace, matrix, factors, options), fixed };
+}
+
+async function readTouched(
+  tx: Transaction,
+  { fit, side, sweep }: ShardTask,
+  touched: Int32Array,
+  into: Factors,
+  chunk: Factors,
+): Promise<void> {
+  const { shards } = fit;
+  const fixedSide = otherSide(side);
+  for (let source = 0; source < shards; source++) {
+    const table = factorsTable(fit, fixedSide, source, side === 'items' ? sweep - 1 : sweep);
+    const rows = rowsInShard(fit.shape[fixedSide], source, shards);
+    let [first, end] = [0, 0];
+    for (let place = 0; place < touched.length; place++) {
+      if (touched[place] % shards !== source) continue;
+      const row = (touched[place] - source) / shards;
+      if (row >= end) {
+        [first, end] = [row, Math.min(rows, row + CHUNK_ROWS)];
+        await readArray(
+          tx,
+          table,
+          'factors',
+          chunk.data.subarray(0, (end - first) * chunk.stride),
+          first * chunk.stride,
+        );
+      }
+      into.data.set(vectorOf(chunk, row - first), place * into.stride);
+    }
+  }
+}
