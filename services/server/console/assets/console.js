@@ -1,0 +1,72 @@
+// Pages are whole without this. It draws their charts, asks before a risky button, and keeps them current.
+
+/** @typedef {import('../parts.ts').Chart} Chart */
+
+/** @type {{ destroy(): void }[]} */
+let plots = [];
+let shown = document.querySelector('main').innerHTML;
+
+/** @param {HTMLElement} element */
+function drawChart(element) {
+  /** @type {Chart} */
+  const { x, xLabel, series, fromZero } = JSON.parse(element.dataset.chart);
+  const colour = (/** @type {string} */ name) => getComputedStyle(element).getPropertyValue(`--${name}`);
+  const axis = { stroke: colour('dim'), font: `12px ${getComputedStyle(element).fontFamily}`, ticks: { show: false } };
+  const options = {
+    width: element.clientWidth,
+    height: 190,
+    cursor: { y: false, drag: { x: false } },
+    scales: {
+      x: { time: false, range: [x[0] - 0.5, x.at(-1) + 0.5] },
+      y: fromZero ? { range: (_plot, _least, most) => [0, 1.15 * most] } : {},
+    },
+    axes: [
+      { ...axis, size: 28, grid: { show: false }, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000, 20_000] },
+      { ...axis, size: 46, grid: { stroke: colour('line'), width: 1 } },
+    ],
+    series: [
+      { label: xLabel, value: (_plot, value) => value ?? x.at(-1) },
+      ...series.map(({ label, values, isBaseline }) => ({
+        label,
+        stroke: colour(isBaseline ? 'dim' : 'accent'),
+        width: 2,
+        dash: isBaseline ? [5, 5] : undefined,
+        points: { fill: colour(isBaseline ? 'dim' : 'accent'), size: 6 },
+        value: (_plot, value) => (value ?? values.at(-1))?.toFixed(3) ?? '–',
+      })),
+    ],
+  };
+  return new globalThis.uPlot(options, [x, ...series.map(({ values }) => values)], element);
+}
+
+function drawCharts() {
+  for (const plot of plots) plot.destroy();
+  plots = [...document.querySelectorAll('[data-chart]')].map(drawChart);
+}
+
+async function refresh() {
+  const main = document.querySelector('main');
+  // Someone who is selecting text, or pointing at something, would lose their place.
+  if (document.hidden || String(getSelection()) || main.querySelector('.chart:hover, :active, :focus-visible')) return;
+  const response = await fetch(location.href, { headers: { accept: 'text/html' } });
+  if (response.redirected) return location.reload();
+  const next = new DOMParser().parseFromString(await response.text(), 'text/html').querySelector('main');
+  if (!response.ok || next.innerHTML === shown) return;
+  shown = next.innerHTML;
+  main.replaceWith(next);
+  drawCharts();
+}
+
+function keepCurrent() {
+  const seconds = Number(document.querySelector('main').dataset.refresh);
+  if (seconds > 0) setTimeout(() => refresh().then(keepCurrent, keepCurrent), 1000 * seconds);
+}
+
+addEventListener('submit', (event) => {
+  const question = event.target.dataset.confirm;
+  if (question && !confirm(question)) event.preventDefault();
+});
+addEventListener('resize', drawCharts);
+matchMedia('(prefers-color-scheme: dark)').addEventListener('change', drawCharts);
+drawCharts();
+keepCurrent();

@@ -1,0 +1,118 @@
+import { NotFoundError } from '../../../../shared/errors.ts';
+import { formatCount, plural } from '../../../../shared/text.ts';
+import type { Health } from '../../health.ts';
+import { explain, historyOfUser, searchItems, similarItems } from '../../lookups.ts';
+import { itemsWithIds, someUsers } from '../../queries.ts';
+import { recommendForUser, type Serving } from '../../recommender.ts';
+import { type Content, html } from '../html.ts';
+import type { Page } from '../layout.ts';
+import { badge, card, empty, type Links, metric, notice, table } from '../parts.ts';
+
+const SHOWN = 10;
+
+export interface Asked {
+  user?: string;
+  q?: string;
+  item?: string;
+}
+
+type LinkTo = (item: { itemId: string; name: string }) => Content;
+
+export async function lookUpPage(
+  serving: Serving,
+  links: Links,
+  health: Health,
+  { user, q, item }: Asked,
+): Promise<Page> {
+  const { name } = health;
+  const page = { title: name, dataset: { name, tab: 'look-up' as const } };
+  if (health.modelId === null) return { ...page, body: card('Look-up', empty('There is no model to ask yet.')) };
+
+  const linkTo: LinkTo = (found) =>
+    html`<a href="${links.lookUp(name, { item: found.itemId })}"><bdi>${found.name}</bdi></a>`;
+  const field = (key: string, label: string, value: string | undefined, action: string): Content =>
+    html`<form class="ask" action="${links.dataset(name, 'look-up')}"><label>${label}<input name="${key}" value="${value}" required autocomplete="off"></label><button>${action}</button></form>`;
+  const examples = (await someUsers(serving.db, health.id)).map(
+    (id) => html`<a href="${links.lookUp(name, { user: id })}">${id}</a>`,
+  );
+  const orNotFound = (error: unknown): Content => {
+    if (error instanceof NotFoundError) return notice('warn', error.message);
+    throw error;
+  };
+  return {
+    ...page,
+    body: [
+      html`<section class="card"><div class="pair">${field('user', "A user's id", user, 'Look up')}${field('q', "An item's name", q, 'Search')}</div>
+        ${!user && !q && !item && html`<p class="fine examples">For example: ${examples}</p>`}</section>`,
+      user && (await userCards(serving, name, user, linkTo)),
+      q &&
+        card(
+          'Items',
+          table(
+            ['Item', '~Id', '~Tags', '>Users'],
+            (await searchItems(serving, name, q, 20)).map((found) => [
+              linkTo(found),
+              found.itemId,
+              found.tags.join(', '),
+              formatCount(found.users),
+            ]),
+            "No item's name holds that.",
+          ),
+        ),
+      item && (await similarCard(serving, health, item, linkTo).catch(orNotFound)),
+    ],
+  };
+}
+
+async function userCards(serving: Serving, dataset: string, user: string, linkTo: LinkTo): Promise<Content> {
+  const { items, source } = await recommendForUser(serving, dataset, user, { n: SHOWN });
+  const history = await historyOfUser(serving, dataset, user).catch((error: unknown) => {
+    if (error instanceof NotFoundError) return [];
+    throw error;
+  });
+  const reasons =
+    source === 'popular'
+      ? []
+      : await explain(
+          serving,
+          dataset,
+          user,
+          items.map(({ itemId }) => itemId),
+          2,
+        );
+  const hasRatings = items.some(({ rating }) => rating !== undefined);
+  const recommended = items.map((found, i) => [
+    html`${linkTo(found)}${reasons[i]?.because.length > 0 && html`<small>because of ${reasons[i].because.map(({ name }) => name).join(' and ')}</small>`}`,
+    source === 'popular' ? formatCount(found.score) : metric(found.score),
+    ...(hasRatings ? [found.rating?.toFixed(1)] : []),
+  ]);
+  const had = history
+    .slice(0, 15)
+    .map((found) => [linkTo(found), found.value === null ? '–' : formatCount(found.value)]);
+  return html`<div class="pair">${[
+    card(
+      'History',
+      table(['Item', '>Value'], had, 'This user is not known, and gets the most popular items.'),
+      plural(history.length, 'item'),
+    ),
+    card(
+      html`Recommended ${badge(source)}`,
+      table(
+        ['Item', source === 'popular' ? '>Users' : '>Score', ...(hasRatings ? ['>Rating'] : [])],
+        recommended,
+        'They have every item.',
+      ),
+    ),
+  ]}</div>`;
+}
+
+async function similarCard(serving: Serving, { id, name }: Health, itemId: string, linkTo: LinkTo): Promise<Content> {
+  const { items } = await similarItems(serving, name, itemId, { n: 15 });
+  const asked = (await itemsWithIds(serving.db, id, [itemId])).get(itemId);
+  const rows = items.map((found) => [linkTo(found), metric(found.score)]);
+  return card(
+    html`Similar to <bdi>${asked?.name}</bdi>`,
+    table(['Item', '>Score'], rows, 'Nobody has it, and it shares no tag.'),
+    asked?.tags.join(', '),
+  );
+}

@@ -1,0 +1,157 @@
+import { shortLocation } from '../../../../shared/config/location.ts';
+import type { StageRecord } from '../../../../shared/db/run-stages.ts';
+import type { RunSummary } from '../../../../shared/db/runs.ts';
+import type {
+  CleanReport,
+  EvaluateReport,
+  IngestReport,
+  SearchTrial,
+  TrainReport,
+} from '../../../../shared/reports.ts';
+import { formatCount, plural } from '../../../../shared/text.ts';
+import { type Content, html } from '../html.ts';
+import type { Page } from '../layout.ts';
+import { badge, button, card, chart, type Links, metric, moment, notice, stats, table } from '../parts.ts';
+import { timeline } from '../timeline.ts';
+
+const METRICS = {
+  'ndcg@10': 'NDCG@10',
+  'recall@20': 'Recall@20',
+  'precision@10': 'Precision@10',
+  'map@10': 'MAP@10',
+  auc: 'AUC',
+  'coverage@10': 'Share of the catalogue shown',
+  'popularShare@10': 'Share that goes to the top 1%',
+  rmse: 'RMSE, against the mean',
+};
+const SETTINGS = ['rank', 'alpha', 'confidence', 'ridge', 'regParam', 'itemDamping', 'neighbors'] as const;
+
+export function runPage(links: Links, run: RunSummary, records: StageRecord[]): Page {
+  const { runId, dataset, status, reason, settings, stages } = run.report;
+  const { ingest, clean, train, evaluate } = stages;
+  const tone = status === 'failed' ? 'bad' : status === 'rejected' ? 'warn' : 'plain';
+  const notices = Object.values(stages).flatMap((stage) => stage.notices);
+  return {
+    title: `Run ${runId} of ${dataset}`,
+    dataset: { name: dataset, tab: '' },
+    refreshSeconds: status === 'running' ? 1 : undefined,
+    actions: [
+      status === 'running' &&
+        button(links.dataset(dataset, 'runs', runId, 'cancel'), 'Cancel', {
+          confirm: 'Stop this run? The live model stays.',
+        }),
+      status === 'rejected' &&
+        button(`${links.dataset(dataset, 'runs')}?force=true`, 'Run again and publish anyway', {
+          confirm: 'Publish whatever the gate says?',
+        }),
+    ],
+    body: [
+      card(
+        html`Stages ${badge(status)}`,
+        [timeline(run, records), reason && notice(tone, reason), notices.map((text) => notice('plain', text))],
+        html`started ${moment(run.startedAt)}`,
+      ),
+      train &&
+        html`<div class="pair">${[evaluate?.users ? qualityCard(evaluate) : undefined, trainingCard(train, settings.model as Record<string, Content>)]}</div>`,
+      train?.search?.trials.length ? searchCard(train.search.trials) : undefined,
+      clean && cleaningCard(clean),
+      ingest && sourcesCard(ingest, links.dataset(dataset, 'sources')),
+    ],
+  };
+}
+
+function qualityCard({ metrics, baseline, byHistory, protocol }: EvaluateReport): Content {
+  const rows = Object.entries(METRICS).flatMap(([name, label]) =>
+    name in metrics ? [[label, metric(metrics[name]), metric(baseline[name])]] : [],
+  );
+  const groups = byHistory.map((group) => [
+    `NDCG@10, history of ${group.history}`,
+    metric(group['ndcg@10']),
+    metric(group.baseline),
+  ]);
+  return card('Held-out quality', [
+    table(['Metric', '>Model', '>Most popular'], [...rows, ...groups]),
+    html`<p class="fine">${protocol}.</p>`,
+  ]);
+}
+
+function trainingCard({ losses, warm }: TrainReport, model: Record<string, Content>): Content {
+  const chosen = SETTINGS.flatMap((key) =>
+    model[key] === undefined ? [] : html`<li>${key} <b>${model[key]}</b></li>`,
+  );
+  const curve = chart({
+    xLabel: 'Sweep',
+    x: losses.map((_, sweep) => sweep + 1),
+    series: [{ label: 'Loss per interaction', values: losses }],
+  });
+  return card(
+    'Training',
+    [curve, html`<ul class="chips">${chosen}</ul>`],
+    `${plural(losses.length, 'sweep')}${warm ? ', from the last model' : ''}`,
+  );
+}
+
+function searchCard(trials: SearchTrial[]): Content {
+  const tables = (['relevance', 'rating'] as const).map((part) => {
+    const costOf = ({ metrics }: SearchTrial): number => metrics?.rmse ?? -(metrics?.['ndcg@20'] ?? -1e9);
+    const own = trials.filter((trial) => trial.part === part).sort((a, b) => costOf(a) - costOf(b));
+    const keys = SETTINGS.filter((key) => own.some(({ settings }) => settings[key]));
+    const headings = [part === 'rating' ? '>RMSE' : '>NDCG@20', ...keys.map((key) => `>${key}`)];
+    const rows = own.map(({ settings, metrics, error }) => [
+      metrics ? Math.abs(costOf({ part, settings, metrics })).toFixed(4) : error,
+      ...keys.map((key) => settings[key]),
+    ]);
+    return (
+      own.length > 0 && [
+        table(headings, rows.slice(0, 5)),
+        rows.length > 5 &&
+          html`<details><summary>The other ${plural(rows.length - 5, 'trial')}</summary>${table(headings, rows.slice(5))}</details>`,
+      ]
+    );
+  });
+  return card('Search trials', tables, 'best first, on a validation set of their own');
+}
+
+function cleaningCard({ rows, rules }: CleanReport): Content {
+  const applied = Object.values(rules)
+    .filter((rule) => rule.rows > 0)
+    .sort((a, b) => b.rows - a.rows);
+  return card('Cleaning', [
+    stats(
+      [
+        ['Rows read', rows.read],
+        ['Rejected', rows.rejected],
+        ['Dropped', rows.dropped],
+        ['Merged', rows.merged],
+        ['Kept', rows.kept],
+      ].map(([label, count]) => [String(label), formatCount(Number(count))]),
+    ),
+    table(
+      ['>Rows', 'Rule', '~For example'],
+      applied.map((rule) => [
+        formatCount(rule.rows),
+        rule.summary,
+        html`<span class="fine">${rule.examples.slice(0, 2).join('; ')}</span>`,
+      ]),
+      'No rule changed a row.',
+    ),
+  ]);
+}
+
+function sourcesCard({ sources, moreSources, unchangedSources }: IngestReport, allSources: string): Content {
+  const rows = sources.map(({ source, action, rowsRead, rowsRejected }) => [
+    shortLocation(source),
+    action,
+    formatCount(rowsRead),
+    formatCount(rowsRejected),
+  ]);
+  const more = moreSources > 0 && html`<p class="fine">And ${plural(moreSources, 'more source')}.</p>`;
+  return card(
+    'Read in this run',
+    [
+      table(['Source', '~Change', '>Rows', '>Rejected'], rows, `${plural(unchangedSources, 'source')}, all unchanged.`),
+      more,
+    ],
+    html`<a href="${allSources}">Rejected lines</a>`,
+  );
+}

@@ -1,0 +1,99 @@
+import { type Content, type Html, html } from './html.ts';
+
+/** Builds the console's own URLs, under any path prefix. */
+export class Links {
+  readonly base: string;
+
+  constructor(base: string) {
+    this.base = base;
+  }
+
+  dataset(name: string, ...steps: (string | number)[]): string {
+    return `${this.base}/${['datasets', name, ...steps].map(encodeURIComponent).join('/')}`;
+  }
+
+  lookUp(name: string, query: Record<string, string>): string {
+    return `${this.dataset(name, 'look-up')}?${new URLSearchParams(query)}`;
+  }
+}
+
+const TONES: Record<string, string> = {
+  published: 'good',
+  healthy: 'good',
+  running: 'busy',
+  live: 'busy',
+  rejected: 'warn',
+  refused: 'warn',
+  stale: 'warn',
+  failed: 'bad',
+  failing: 'bad',
+};
+
+export function badge(word: string): Html {
+  return html`<span class="badge ${TONES[word]}">${word === 'rejected' ? 'refused' : word}</span>`;
+}
+
+export function card(title: Content, body: Content, aside?: Content): Html {
+  return html`<section class="card"><header><h2>${title}</h2>${aside && html`<span class="aside">${aside}</span>`}</header>${body}</section>`;
+}
+
+export function stats(entries: [label: string, value: Content, detail?: Content][]): Html {
+  return html`<dl class="stats">${entries.map(([label, value, detail]) => html`<div><dt>${label}</dt><dd>${value}${detail && html`<small>${detail}</small>`}</dd></div>`)}</dl>`;
+}
+
+/** A heading that starts with > is of a column of numbers, and one that starts with ~ is left out on a phone. */
+export function table(headings: string[], rows: Content[][], whenEmpty = 'Nothing yet.'): Html {
+  if (rows.length === 0) return empty(whenEmpty);
+  const classes = headings.map((heading) =>
+    [/^~?>/.test(heading) && 'number', heading.startsWith('~') && 'roomy'].filter(Boolean).join(' '),
+  );
+  return html`<div class="scroll"><table>
+    <thead><tr>${headings.map((heading, i) => html`<th class="${classes[i]}">${heading.replace(/^~?>?/, '')}</th>`)}</tr></thead>
+    <tbody>${rows.map((row) => html`<tr>${row.map((cell, i) => html`<td class="${classes[i]}">${cell}</td>`)}</tr>`)}</tbody>
+  </table></div>`;
+}
+
+export function empty(text: string): Html {
+  return html`<p class="empty">${text}</p>`;
+}
+
+export function notice(tone: 'bad' | 'warn' | 'plain', text: Content): Html {
+  return html`<p class="notice ${tone}">${text}</p>`;
+}
+
+export function button(
+  action: string,
+  label: string,
+  options: { isPrimary?: boolean; isDisabled?: boolean; confirm?: string } = {},
+): Html {
+  return html`<form method="post" action="${action}" data-confirm="${options.confirm}"><button class="${options.isPrimary && 'primary'}" ${options.isDisabled && 'disabled'}>${label}</button></form>`;
+}
+
+export interface Chart {
+  xLabel: string;
+  x: number[];
+  series: { label: string; values: (number | null)[]; isBaseline?: boolean }[];
+  fromZero?: boolean;
+}
+
+export function chart(data: Chart): Html {
+  return html`<div class="chart" role="img" aria-label="${data.series.map(({ label }) => label).join(' and ')}, by ${data.xLabel}" data-chart="${JSON.stringify(data)}"></div>`;
+}
+
+export function metric(value: number | undefined): string {
+  return value === undefined ? '–' : value.toFixed(3);
+}
+
+export function duration(seconds: number): string {
+  if (seconds < 60) return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
+}
+
+export function moment(time: Date | string): Html {
+  const date = new Date(time);
+  const seconds = (date.getTime() - Date.now()) / 1000;
+  const text =
+    Math.abs(seconds) < 10 ? 'just now' : seconds > 0 ? `in ${duration(seconds)}` : `${duration(-seconds)} ago`;
+  return html`<time datetime="${date.toISOString()}" title="${date.toUTCString()}">${text}</time>`;
+}

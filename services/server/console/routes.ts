@@ -1,0 +1,115 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import formbody from '@fastify/formbody';
+import type { FastifyReply } from 'fastify';
+import type { FastifyPluginAsyncZod } from 'fastify-type-provider-zod';
+import { z } from 'zod';
+import { stagesOfRun } from '../../../shared/db/run-stages.ts';
+import { cancelRun } from '../../../shared/db/runs.ts';
+import { packagePath } from '../../../shared/package-root.ts';
+import { datasetNamed, ofRun, runOf } from '../api/admin.ts';
+import { id, inDataset, searchText } from '../api/schemas.ts';
+import type { ServerContext } from '../backstage.ts';
+import { type Health, healthOfAll } from '../health.ts';
+import { problemOf } from '../http-errors.ts';
+import { noDatasetError } from '../queries.ts';
+import { html } from './html.ts';
+import { layout, type Page } from './layout.ts';
+import { datasetPage } from './pages/dataset.ts';
+import { lookUpPage } from './pages/look-up.ts';
+import { overviewPage } from './pages/overview.ts';
+import { runPage } from './pages/run.ts';
+import { sourcesPage } from './pages/sources.ts';
+import { Links, notice } from './parts.ts';
+import { signInRoutes } from './sign-in.ts';
+
+export type SendPage = (reply: FastifyReply, page: Page) => FastifyReply;
+
+const { resolve } = createRequire(import.meta.url);
+const ASSETS = {
+  'console.css': packagePath('services/server/console/assets/console.css'),
+  'console.js': packagePath('services/server/console/assets/console.js'),
+  'uplot.css': resolve('uplot/dist/uPlot.min.css'),
+  'uplot.js': resolve('uplot/dist/uPlot.iife.min.js'),
+};
+
+const HEADERS = {
+  'content-type': 'text/html; charset=utf-8',
+  'content-security-policy':
+    "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'self'; base-uri 'none'",
+  'cache-control': 'no-store',
+};
+
+export const consoleRoutes: FastifyPluginAsyncZod<{ context: ServerContext }> = async (app, { context }) => {
+  const { db, backstage, basePath, adminKey, log } = context;
+  const links = new Links(basePath);
+  const send: SendPage = (reply, page) => reply.headers(HEADERS).send(layout(links, adminKey !== undefined, page).text);
+  const healthOf = async (name: string): Promise<Health> =>
+    (await healthOfAll(db, name))[0] ?? Promise.reject(noDatasetError(name));
+
+  await app.register(formbody);
+  app.setErrorHandler((error, request, reply) => {
+    const problem = problemOf(error);
+    if (problem.statusCode >= 500) log.error({ err: error, route: request.routeOptions.url }, 'request failed');
+    if (!request.headers.accept?.includes('text/html')) return reply.status(problem.statusCode).send(problem);
+    return send(reply.status(problem.statusCode), {
+      title: problem.error,
+      isBare: true,
+      body: [notice('bad', problem.message), html`<p><a href="${basePath}/">Back to the datasets</a></p>`],
+    });
+  });
+  await app.register(signInRoutes, { context, send });
+  for (const [name, path] of Object.entries(ASSETS)) {
+    const [content, type] = [readFileSync(path), name.endsWith('.css') ? 'text/css' : 'text/javascript'];
+    // The sign-in page needs these, and they hold nothing of a dataset.
+    app.get(`/assets/${name}`, { config: { access: 'open' } }, (_request, reply) =>
+      reply.type(`${type}; charset=utf-8`).header('cache-control', 'max-age=300').send(content),
+    );
+  }
+
+  app.get('/', async (_request, reply) => send(reply, overviewPage(links, await healthOfAll(db))));
+
+  const schema = { params: inDataset };
+  app.get('/datasets/:dataset', { schema }, async ({ params }, reply) =>
+    send(reply, await datasetPage(db, links, await healthOf(params.dataset))),
+  );
+
+  app.get('/datasets/:dataset/runs/:id', { schema: { params: ofRun } }, async ({ params }, reply) =>
+    send(reply, runPage(links, await runOf(db, params.dataset, params.id), await stagesOfRun(db, params.id))),
+  );
+
+  app.get(
+    '/datasets/:dataset/sources',
+    { schema: { ...schema, querystring: z.object({ source: z.coerce.number().optional() }) } },
+    async ({ params, query }, reply) =>
+      send(reply, await sourcesPage(db, links, await healthOf(params.dataset), query.source)),
+  );
+
+  const asked = z.object({ user: id.optional(), item: id.optional(), q: searchText.optional() });
+  app.get(
+    '/datasets/:dataset/look-up',
+    { schema: { ...schema, querystring: asked } },
+    async ({ params, query }, reply) =>
+      send(reply, await lookUpPage(context, links, await healthOf(params.dataset), query)),
+  );
+
+  app.post(
+    '/datasets/:dataset/runs',
+    { schema: { ...schema, querystring: z.object({ force: z.stringbool().optional() }) } },
+    async ({ params, query }, reply) => {
+      const { runId } = await backstage.requestRun(await datasetNamed(db, params.dataset), query);
+      return reply.redirect(links.dataset(params.dataset, 'runs', runId), 303);
+    },
+  );
+
+  app.post('/datasets/:dataset/runs/:id/cancel', { schema: { params: ofRun } }, async ({ params }, reply) => {
+    await runOf(db, params.dataset, params.id);
+    await cancelRun(db, params.id);
+    return reply.redirect(links.dataset(params.dataset, 'runs', params.id), 303);
+  });
+
+  app.post('/datasets/:dataset/rollback', { schema }, async ({ params }, reply) => {
+    await backstage.rollBack(await datasetNamed(db, params.dataset));
+    return reply.redirect(links.dataset(params.dataset), 303);
+  });
+};
