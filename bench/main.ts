@@ -3,7 +3,9 @@ import { benchGrowth } from './growth.ts';
 import { benchKernel } from './kernel.ts';
 import { benchQuality } from './quality.ts';
 import { benchReader } from './reader.ts';
+import { benchServe } from './serve.ts';
 import { benchShapes } from './shapes.ts';
+import { benchShards } from './shards.ts';
 import { benchSpeed } from './speed.ts';
 
 const BENCHMARKS: Record<string, (args: string[]) => Promise<void>> = {
@@ -13,6 +15,8 @@ const BENCHMARKS: Record<string, (args: string[]) => Promise<void>> = {
   speed: benchSpeed,
   shapes: benchShapes,
   growth: benchGrowth,
+  serve: benchServe,
+  shards: benchShards,
 };
 
 const [name = 'kernel', ...args] = process.argv.slice(2);

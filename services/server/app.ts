@@ -3,7 +3,7 @@ import cookie from '@fastify/cookie';
 import rateLimit from '@fastify/rate-limit';
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
-import { type FastifyBaseLogger, type FastifyInstance, fastify } from 'fastify';
+import { type FastifyBaseLogger, type FastifyInstance, fastify, LogController } from 'fastify';
 import { jsonSchemaTransform, validatorCompiler } from 'fastify-type-provider-zod';
 import { query } from '../../shared/db/database.ts';
 import { packagePath } from '../../shared/package-root.ts';
@@ -26,7 +26,7 @@ export async function createApp(context: ServerContext): Promise<FastifyInstance
   const app = fastify({
     loggerInstance: log as FastifyBaseLogger,
     // URLs hold users' ids.
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     bodyLimit: BODY_LIMIT,
     requestTimeout: 30_000,
     routerOptions: { maxParamLength: 3 * API_LIMITS.idBytes + 100, ignoreTrailingSlash: true },

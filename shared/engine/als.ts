@@ -31,7 +31,8 @@ export function randomiseUsers(users: Factors, userHashes: Int32Array, loss: Los
     const vector = vectorOf(users, user).subarray(0, loss.rank);
     let squares = 0;
     for (let d = 0; d < vector.length; d++) {
-      vector[d] = loss.nonnegative ? 1 - random() : random() - 0.5;
+      // Evenly positive vectors all point one way, and would leave the factors nothing to tell apart.
+      vector[d] = loss.nonnegative ? (1 - random()) ** 8 : random() - 0.5;
       squares += vector[d] ** 2;
     }
     const scale = squares > 0 ? 1 / Math.sqrt(squares) : 0;

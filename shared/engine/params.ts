@@ -36,6 +36,8 @@ export interface DataProfile {
   items: number;
   interactions: number;
   meanStrength: Record<Confidence, number>;
+  /** The standard deviation of the ratings. */
+  ratingSpread?: number;
 }
 
 /** What stands in for unset settings. Weights and penalties are multiples of the data's own defaults, so they carry over as it grows. */
@@ -134,7 +136,8 @@ export function paramsFor(
   if (!isExplicit) return { seed, ...ranking };
 
   // With no biases the factors carry the mean too, and a heavy ridge would pull every rating towards zero.
-  const ratingPenalty = recipe.ratingPenalty * (4 + Math.sqrt(perUser));
+  const ratingPenalty =
+    recipe.ratingPenalty * (profile.ratingSpread || 1) * (3.5 + Math.sqrt(perUser)) * smallness(profile);
   const perEntry = model.biases ? recipe.ratingPerEntry : 0.97;
   const rating = {
     implicit: false,
@@ -159,9 +162,15 @@ function defaultWeight({ users, items, interactions }: DataProfile): number {
 }
 
 /** A penalty removes the patterns that are weaker than itself, so on small data it stays below the level of noise. */
-function defaultPenalty({ users, items, interactions }: DataProfile, weight: number): number {
+function defaultPenalty(profile: DataProfile, weight: number): number {
+  const { users, items, interactions } = profile;
   const noise = (1 + weight) * (Math.sqrt(interactions / users) + Math.sqrt(interactions / items));
-  return Math.min(45 * (interactions / 1e5) ** 0.2, 0.5 * noise * Math.min(1, Math.sqrt(interactions / 5000)));
+  return Math.min(45 * (interactions / 1e5) ** 0.2, 0.5 * noise * smallness(profile));
+}
+
+/** On very little data a full penalty would leave no factors at all. */
+function smallness({ interactions }: DataProfile): number {
+  return Math.min(1, Math.sqrt(interactions / 5000));
 }
 
 /** The highest rank that an hourly run can afford: in memory, in solving, and in ranking. */

@@ -22,5 +22,11 @@ export function profileOf({ feedback, matrix }: Interactions): DataProfile {
     items: matrix.columns,
     interactions: total,
     meanStrength: { log: mean('log'), linear: mean('linear'), binary: 1 },
+    ratingSpread: feedback === 'explicit' ? spreadOf(sample.values.filter((value) => !Number.isNaN(value))) : undefined,
   };
+}
+
+function spreadOf(ratings: Float32Array): number {
+  const mean = meanOf(ratings);
+  return Math.sqrt(meanOf(Float64Array.from(ratings, (rating) => (rating - mean) ** 2)));
 }

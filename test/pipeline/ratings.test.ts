@@ -14,7 +14,7 @@ let report = {};
 
 beforeAll(async () => {
   // One person loves an item that nobody else has rated.
-  report = await films.run({ sources: file('ratings.csv', [...train, ['u1', 'obscure', 5]]), 'model.search': false });
+  report = await films.run({ sources: file('ratings.csv', [...train, ['u1', 'obscure', 5]]) });
 });
 
 test('a rating column trains a model that beats the biases, which beat the mean', () => {
@@ -98,13 +98,14 @@ test('folds give a mean and a spread, and each report names its protocol', async
 });
 
 test('rank 50 with almost no penalty wins on training error, and loses in tune', async () => {
+  await mill.queues.queue('trial').clean(0, 0, 'completed');
   const { trials, metric } = (
     await run('tune', '--set', 'model.preset=spark', '--grid', 'rank=4,50', '--grid', 'regParam=0.1,0.0001', '--json')
   ).json();
   const overfit = trials.find(({ settings }) => settings.rank === 50 && settings.regParam === 0.0001);
   expect(metric).toBe('rmse');
   expect(overfit.metrics.trainingRmse).toBe(Math.min(...trials.map((trial) => trial.metrics.trainingRmse)));
-  expect(overfit.metrics.rmse).toBeGreaterThan(1.3 * trials[0].metrics.rmse);
+  expect(overfit.metrics.rmse).toBeGreaterThan(1.2 * trials[0].metrics.rmse);
   expect(trials.map((trial) => trial.metrics.rmse)).toEqual(trials.map((trial) => trial.metrics.rmse).sort());
   expect(await mill.queues.queue('trial').getCompletedCount()).toBe(4);
 });

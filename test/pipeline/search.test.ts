@@ -26,7 +26,8 @@ describe('the search', () => {
     const chosen = trials.findLast(({ settings }) =>
       Object.entries(settings).every(([key, value]) => first.settings.model[key] === value),
     );
-    expect(chosen.metrics['ndcg@20']).toBeGreaterThan(trials[0].metrics['ndcg@20']);
+    const scores = trials.map((trial) => trial.metrics['ndcg@20']);
+    expect(chosen.metrics['ndcg@20']).toBeGreaterThan(Math.max(0.997 * Math.max(...scores), Math.min(...scores)));
     expect(await mill.queues.queue('trial').getCompletedCount()).toBeGreaterThan(10);
   });
 

@@ -51,9 +51,12 @@ export function improveByConjugateGradient(x: usize, steps: i32, rotation: usize
   let objective: f64 = applyRow(x, 1, residual, false);
   multiply(direction, residual, preconditioner, bytes);
   let energy = dot(residual, direction, bytes);
+  // An overflow must fail the fit, and not pass for a row that is solved.
+  if (!(energy <= f32.MAX_VALUE)) return f64.NaN;
   const settled = max<f32>(energy * 1e-10, 1e-30);
   for (let step = 1; step <= steps && energy > settled; step++) {
     const curvature = applyRow(direction, 0, product, step === steps);
+    if (!(curvature <= f32.MAX_VALUE)) return f64.NaN;
     if (curvature <= 0) break;
     const length = energy / curvature;
     addScaled(x, x, -length, direction, bytes);

@@ -1,0 +1,88 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { note, print, table } from '../cli/output/terminal.ts';
+import { formatBytes } from '../shared/engine/memory.ts';
+import { formatCount } from '../shared/text.ts';
+import { applyLoad, type Load, send } from './load.ts';
+import { inScratchFolder, PINNED_FLAGS, timedRun } from './measure.ts';
+import { launch, launchServer, peakBytesOf, stop } from './processes.ts';
+import { makeScrobbles, writeScrobbles } from './scrobbles.ts';
+
+const ACTIVE_USERS = 1000;
+const KINDS = {
+  stored: { rates: [500, 1000, 1500, 2000, 3000], p99: 10 },
+  live: { rates: [100, 200, 300, 400, 600, 800], p99: 50 },
+};
+
+/** The load generator, the server and Postgres share the machine. Neighbours are on, since they make a live answer dearer. */
+export function benchServe([scale = '1']: string[]): Promise<void> {
+  return inScratchFolder(async (folder) => {
+    const home = join(folder, 'home');
+    note('Training…');
+    const { args } = writeScrobbles(folder, makeScrobbles(Number(scale)));
+    const { report } = await timedRun(home, [
+      ...args,
+      ...PINNED_FLAGS,
+      '--set',
+      'model.neighbors=0.3',
+      '--set',
+      'evaluate.holdout=0',
+    ]);
+    const users = report.stages.clean?.users ?? 0;
+    const { server, url } = await launchServer(home);
+    try {
+      await measure(home, url, users);
+      print('', `The server's memory peaked at ${formatBytes(peakBytesOf(server))}, with two models loaded.`);
+    } finally {
+      await stop(server);
+    }
+  });
+}
+
+async function measure(home: string, url: string, users: number): Promise<void> {
+  const active = Math.min(ACTIVE_USERS, users >> 1);
+  const urls = {
+    stored: (i: number) => `${url}/users/${1_000_000 + active + ((i * 7919) % (users - active))}/recommendations`,
+    live: (i: number) => `${url}/users/${1_000_000 + (i % active)}/recommendations`,
+  };
+  await send(`${url}/events`, {
+    events: Array.from({ length: active }, (_, i) => ({ userId: 1_000_000 + i, itemId: 1 + i })),
+  });
+  await send(urls.live(0));
+  const rows: string[][] = [];
+  const record = (name: string, rate: number, { requests, p50, p99, errors }: Load): number =>
+    rows.push([name, formatCount(rate), formatCount(requests), p50.toFixed(1), p99.toFixed(1), formatCount(errors)]);
+
+  const held: string[] = [];
+  for (const kind of ['stored', 'live'] as const) {
+    const { rates, p99 } = KINDS[kind];
+    await applyLoad(rates[0], 4, kind, urls[kind]);
+    let highest = 0;
+    for (const rate of rates) {
+      const load = await applyLoad(rate, rate === rates[0] ? 10 : 4, kind, urls[kind]);
+      record(kind, rate, load);
+      if (load.errors > 0 || load.p99 >= p99) break;
+      highest = rate;
+    }
+    held.push(`${kind}, ${formatCount(highest)} a second with p99 under ${p99} ms`);
+  }
+
+  note('Publishing under load…');
+  const worker = launch(home, ['worker']);
+  const { runId } = (await send(`${url}/runs`, {})).body;
+  let isOver = false;
+  const visitor = (i: number): string => (i % 5 === 0 ? `${urls.live(i)}?includeSeen=true` : urls.stored(i));
+  const loading = applyLoad(100, 900, '', visitor, () => isOver);
+  while ((await send(`${url}/runs/${runId}`)).body.status === 'running') await sleep(500);
+  // Time for the server to load the new model.
+  await sleep(10_000);
+  isOver = true;
+  const across = await loading;
+  await stop(worker);
+  record(`both, across a run (${across.models.size} models)`, 100, across);
+  print(
+    ...table(['lists', 'a second', 'requests', 'p50 ms', 'p99 ms', 'errors'], rows),
+    '',
+    `Highest rates held: ${held.join('; ')}.`,
+  );
+}

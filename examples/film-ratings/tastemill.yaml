@@ -1,0 +1,6 @@
+datasets:
+  films:
+    sources: [ratings.csv]
+    model:
+      nonnegative: true
+      rank: 4

@@ -1,0 +1,3 @@
+datasets:
+  singers:
+    sources: [log.csv]

@@ -1,0 +1,5 @@
+datasets:
+  scrobbles:
+    sources: [plays.txt]
+    items: artists.txt
+    aliases: aliases.txt

@@ -1,0 +1,67 @@
+// What programs rely on. A release may add lines to these files, and may never change or remove one.
+import { expect, test } from 'vitest';
+import { createProgram } from '../../cli/program.ts';
+import { COLUMN_KEYS, INPUT_KEYS } from '../../shared/config/inputs.ts';
+import { SETTING_KEYS } from '../../shared/config/validate.ts';
+import { openDatabase, query } from '../../shared/db/database.ts';
+import * as exported from '../../shared/index.ts';
+import { createDatabase } from '../support/database.ts';
+
+const expectPinned = (name, lines) =>
+  expect(`${lines.join('\n')}\n`).toMatchFileSnapshot(`../fixtures/surface/${name}.txt`);
+
+test('commands and flags', async () => {
+  const linesOf = (command, path) => [
+    [
+      path,
+      ...command.registeredArguments.map((argument) =>
+        argument.required ? `<${argument.name()}>` : `[${argument.name()}]`,
+      ),
+    ].join(' '),
+    ...command.options.map(
+      ({ flags, argChoices }) => `${path} ${flags}${argChoices ? `: ${argChoices.join(' ')}` : ''}`,
+    ),
+    ...command.commands.flatMap((inner) => linesOf(inner, `${path} ${inner.name()}`)),
+  ];
+  await expectPinned('commands', linesOf(await createProgram([]), 'tastemill').sort());
+});
+
+test('settings', async () => {
+  const ofInputs = [...new Set(INPUT_KEYS), ...COLUMN_KEYS.map((key) => `columns.${key}`)].map(
+    (key) => `sources[].${key}`,
+  );
+  await expectPinned('settings', [...SETTING_KEYS, ...ofInputs].sort());
+});
+
+test('exports', async () => {
+  await expectPinned(
+    'exports',
+    [
+      ...Object.keys(exported),
+      ...Object.keys(exported.createClient({ url: '' })).map((name) => `client.${name}`),
+    ].sort(),
+  );
+});
+
+test('views and functions, which are all that a read-only role needs', async () => {
+  const db = openDatabase(await createDatabase(), 'test', 1);
+  const rows = await query(
+    db,
+    `select format('%s.%s %s', table_name, column_name, data_type) as line, table_name::text as name, ordinal_position::int as place
+     from information_schema.columns where table_schema = 'tastemill'
+     union all select format('%s(%s) %s', proname, pg_get_function_arguments(oid), pg_get_function_result(oid)), proname, 0
+     from pg_proc where pronamespace = 'tastemill'::regnamespace order by name, place`,
+  );
+  await expectPinned(
+    'sql',
+    rows.map(({ line }) => line),
+  );
+
+  await db.$client.query(`create role surface_reader; grant usage on schema tastemill to surface_reader;
+    grant select on all tables in schema tastemill to surface_reader; set role surface_reader`);
+  expect(
+    await query(db, "select * from tastemill.recommend('a', 'b', 5), tastemill.similar_items, tastemill.run_history"),
+  ).toEqual([]);
+  await expect(query(db, 'select from tastemill_data.users')).rejects.toThrow('permission denied');
+  await db.$client.end();
+});

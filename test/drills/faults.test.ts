@@ -1,0 +1,217 @@
+// Real workers are killed, frozen and cut off from their servers. `npm run drills` adds the slower cases.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Redis } from 'ioredis';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { findBinaries } from '../../infra/postgres/binaries.ts';
+import { Cluster } from '../../infra/postgres/cluster.ts';
+import { acquireEmbeddedPostgres } from '../../infra/postgres/embedded.ts';
+import { openDatabase, query } from '../../shared/db/database.ts';
+import { createRandom } from '../../shared/engine/random.ts';
+import { STAGES } from '../../shared/reports.ts';
+import { until } from '../support/cli.ts';
+import { BACKENDS, isMissing } from '../support/database.ts';
+import { newFolder, plantedFile, write } from '../support/files.ts';
+import { startRedis } from '../support/redis.ts';
+import { useProcesses } from '../support/server.ts';
+
+const ALL = process.env.npm_lifecycle_event === 'drills';
+const USERS = 1500;
+const random = createRandom(9);
+
+for (const servers of ALL ? BACKENDS : BACKENDS.slice(1)) {
+  describe.skipIf(isMissing(servers))(`faults on ${servers.backend}`, () => {
+    const processes = useProcesses();
+    const home = newFolder();
+    const sources = plantedFile({ users: USERS, items: 600, groups: 10 });
+    const world = { count: 0 };
+    const sql = (...args) => query(world.db, ...args);
+    const startWorker = () => processes.worker([], { env: world.env });
+
+    beforeAll(async () => {
+      world.postgres = await acquireEmbeddedPostgres(home);
+      world.redis = servers.redisUrl && (await startRedis(home));
+      world.db = openDatabase(world.postgres.url);
+      world.env = {
+        DATABASE_URL: world.postgres.url,
+        REDIS_URL: world.redis?.url ?? '',
+        TASTEMILL_LOCK_SECONDS: '1',
+        TASTEMILL_CHECKPOINT_SECONDS: '0.2',
+      };
+      const settings = {
+        sources: [sources],
+        schedule: 'off',
+        model: { search: false, rank: 64, iterations: 60, tolerance: 0 },
+        publish: { topN: 10, usersPerJob: 500 },
+      };
+      const datasets = Object.fromEntries([
+        ...Array.from({ length: 20 }, (_, i) => [`d${i}`, settings]),
+        ['inbox', { schedule: 'off' }],
+      ]);
+      world.server = await processes.serve(
+        ['--no-workers', '--config', write('config.yaml', JSON.stringify({ datasets }))],
+        { env: world.env },
+      );
+      world.worker = await startWorker();
+      world.undisturbed = (await drill(async () => {})).lists;
+    });
+    afterAll(async () => {
+      await Promise.all([world.worker.stop('SIGKILL'), world.server.stop('SIGKILL'), world.db.$client.end()]);
+      await Promise.all([world.postgres.release(), world.redis?.stop()]);
+    });
+
+    /** Runs a new dataset through `disturb`, while one client reads its lists and another sends events. */
+    async function drill(disturb) {
+      const name = `d${world.count++}`;
+      const { runId } = (await world.server.request('POST', `/v1/datasets/${name}/runs`)).body;
+      const statusOf = async () =>
+        (await sql('select status from tastemill_data.runs where id = $1', runId).catch(() => []))[0]?.status;
+      const inStage = (stage, condition = 'true') =>
+        until(
+          async () =>
+            (
+              await sql(
+                `select from tastemill_data.run_stages where run_id = $1 and stage = $2 and (${condition})`,
+                runId,
+                stage,
+              )
+            ).length,
+        );
+      const [sizes, acknowledged] = [new Set(), []];
+      const watch = async () => {
+        for (let i = 0; i < 2000 && ['running', undefined].includes(await statusOf()); i++) {
+          const [row] = await sql('select count(*)::int from tastemill.recommendations where dataset = $1', name).catch(
+            () => [],
+          );
+          if (row) sizes.add(row.count);
+          const id = `${name}-${i}`;
+          if (
+            (
+              await world.server.request('POST', '/v1/datasets/inbox/events', {
+                events: [{ id, userId: 'a', itemId: 'b' }],
+              })
+            ).status === 200
+          )
+            acknowledged.push(id);
+          await sleep(50);
+        }
+      };
+      const [afterwards] = await Promise.all([disturb(inStage, runId), watch()]);
+      await afterwards?.();
+
+      const [{ report }] = await sql('select report from tastemill.run_history where dataset = $1', name);
+      expect([...sizes].filter((size) => size !== 0 && size !== 10 * USERS)).toEqual([]);
+      expect(await sql('select from tastemill_data.events where id = any($1)', acknowledged)).toHaveLength(
+        acknowledged.length,
+      );
+      const models = await sql(
+        'select from tastemill_data.models where run_id = $1 and published_at is not null',
+        runId,
+      );
+      const lists = await sql(
+        'select user_id, item_id, score from tastemill.recommendations where dataset = $1 order by user_id, rank',
+        name,
+      );
+      const attempts = Object.fromEntries(
+        (await sql('select stage, attempt from tastemill_data.run_stages where run_id = $1', runId)).map((row) => [
+          row.stage,
+          row.attempt,
+        ]),
+      );
+      return { report, lists, attempts, publishes: models.length };
+    }
+
+    async function expectUnharmed(disturb) {
+      const result = await drill(disturb);
+      expect([result.report.status, result.report.reason, result.publishes]).toEqual(['published', null, 1]);
+      expect(result.lists).toEqual(world.undisturbed);
+      expect(
+        await sql(
+          "select tablename from pg_tables where schemaname = 'tastemill_arrays' and tablename like $1",
+          `run\\_${result.report.runId}\\_%`,
+        ),
+      ).toEqual([]);
+      return result;
+    }
+
+    const replaceWorker = async (signal) => {
+      const { code } = await world.worker.stop(signal);
+      world.worker = await startWorker();
+      return code;
+    };
+
+    test.each(ALL ? STAGES : ['ingest', 'publish'])('kill -9 at a random moment of %s', async (stage) => {
+      await expectUnharmed(async (inStage) => {
+        await inStage(stage);
+        await sleep(random() * (['ingest', 'clean'].includes(stage) ? 30 : 400));
+        await replaceWorker('SIGKILL');
+      });
+    });
+
+    test('a killed training goes on from its checkpoint', async () => {
+      const { report } = await expectUnharmed(async (inStage) => {
+        await inStage('train', 'progress > 0.45');
+        await replaceWorker('SIGKILL');
+      });
+      expect(report.stages.train.resumedAt).toBeGreaterThan(0);
+    });
+
+    test('a frozen worker is replaced, and changes nothing when it wakes', async () => {
+      const frozen = world.worker;
+      const { attempts } = await expectUnharmed(async (inStage) => {
+        await inStage('train', 'progress > 0.1');
+        frozen.child.kill('SIGSTOP');
+        world.worker = await startWorker();
+        await inStage('evaluate');
+        frozen.child.kill('SIGCONT');
+        return () => frozen.stop();
+      });
+      expect(attempts.train).toBe(2);
+    });
+
+    test('SIGTERM hands the job back', async () => {
+      await expectUnharmed(async (inStage) => {
+        await inStage('train', 'progress > 0.1');
+        const leaving = world.worker;
+        expect(await replaceWorker('SIGTERM')).toBe(0);
+        expect(leaving.output.stderr).toContain('job handed back');
+      });
+    });
+
+    test.runIf(servers.redisUrl)('a Redis flush', async () => {
+      await expectUnharmed(async (inStage) => {
+        await inStage('train');
+        const client = new Redis(world.redis.url);
+        await client.flushall().finally(() => client.disconnect());
+      });
+    });
+
+    test.runIf(ALL && servers.redisUrl)('a Redis restart that loses everything', async () => {
+      await expectUnharmed(async (inStage) => {
+        await inStage('train');
+        await world.redis.stop('SIGKILL');
+        await sleep(2000);
+        world.redis = await startRedis(home, { port: world.redis.port });
+      });
+    });
+
+    test.each(ALL ? ['train', 'publish'] : ['train'])('a Postgres crash during %s', async (stage) => {
+      await expectUnharmed(async (inStage) => {
+        await inStage(stage);
+        const cluster = new Cluster(join(home, 'postgres'), await findBinaries());
+        process.kill(Number.parseInt(readFileSync(join(home, 'postgres/data/postmaster.pid'), 'utf8'), 10), 'SIGQUIT');
+        await sleep(1000);
+        await cluster.ensureRunning();
+      });
+    });
+
+    test('a cancelled run stops, and publishes nothing', async () => {
+      const { report, publishes } = await drill(async (inStage, runId) => {
+        await inStage('train');
+        await world.server.request('POST', `/v1/datasets/d${world.count - 1}/runs/${runId}/cancel`);
+      });
+      expect([report.status, report.reason, publishes]).toEqual(['failed', 'It was cancelled.', 0]);
+    });
+  });
+}

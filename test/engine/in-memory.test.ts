@@ -1,0 +1,87 @@
+import { expect, test } from 'vitest';
+import { usableCpus } from '../../shared/config/environment.ts';
+import { settingsOf } from '../../shared/config/settings.ts';
+import { fitModel } from '../../shared/engine/fit.ts';
+import { LiveModel } from '../../shared/engine/live-model.ts';
+import { checkCleaningFits, checkTrainingFits } from '../../shared/engine/memory.ts';
+import { paramsFor } from '../../shared/engine/params.ts';
+import { profileOf } from '../../shared/engine/profile.ts';
+import { rowIndices } from '../../shared/engine/sparse.ts';
+import { fit, recommend } from '../../shared/index.ts';
+import { groupOf, newFolder, plantedRows, ratingRows, write } from '../support/files.ts';
+import { interactionsOf, randomMatrix, useWorkspace } from '../support/matrices.ts';
+
+const workspace = useWorkspace();
+const asRows = (rows) => rows.map(([userId, itemId, value]) => ({ userId, itemId, value }));
+
+test('fit and recommend work on rows in memory, for users, visitors and strangers at once', async () => {
+  const model = await fit(asRows(plantedRows()));
+  const [user, visitor, stranger] = await Promise.all([
+    recommend(model, 'u1', { n: 3 }),
+    recommend(model, [{ itemId: 'i2' }], { n: 3 }),
+    recommend(model, 'nobody', { n: 1 }),
+  ]);
+  expect([...user, ...visitor].map(({ itemId }) => groupOf(itemId))).toEqual([1, 1, 1, 2, 2, 2]);
+  expect(stranger[0].score).toBe(plantedRows().filter(([, item]) => item === stranger[0].itemId).length);
+  expect((await recommend(await fit(asRows(ratingRows()), { feedback: 'explicit' }), 'u1'))[0].rating).toBeGreaterThan(
+    3.5,
+  );
+  await expect(fit([], {})).rejects.toThrow('nothing to fit');
+  await expect(fit(asRows(plantedRows()), { rank: 0 })).rejects.toThrow('model.rank must be');
+});
+
+test.each([
+  ['a blend', 'implicit', { model: { regParam: 0.1, itemDamping: 0.3 } }],
+  ['non-negative factors', 'implicit', { model: { nonnegative: true, neighbors: 0 } }],
+  ['ratings by relevance', 'explicit', {}],
+  ['ratings with no biases', 'explicit', { model: { preset: 'spark' } }],
+  ['ratings with biases', 'explicit', { publish: { rankBy: 'rating' } }],
+])(
+  'with %s, the contributions are the whole of the score that the history accounts for',
+  async (_, feedback, config) => {
+    const data = interactionsOf(
+      randomMatrix(60, 50, 0.2, 1, (random) => 1 + Math.floor(5 * random())),
+      feedback,
+    );
+    const { model } = await fitModel(
+      workspace,
+      data,
+      paramsFor(profileOf(data), settingsOf({ ...config, model: { rank: 6, ridge: 1, ...config.model } })),
+    );
+    const indices = rowIndices(data.matrix, 0);
+    const history = { indices, values: data.matrix.values.subarray(0, indices.length) };
+    const live = await LiveModel.create(workspace, model);
+    const [first] = await live.recommend(history, 1, false, undefined);
+    const [{ score, contributions }] = await live.explain(history, [first.column]);
+    const baseline =
+      !model.relevance && model.params.rating.biases
+        ? model.shape.scale.mean + model.rating.items.data[8 * first.column + 6]
+        : 0;
+    expect(score).toBeCloseTo(first.score, 4);
+    expect([...contributions.values()].reduce((sum, amount) => sum + amount, baseline)).toBeCloseTo(score, 3);
+  },
+);
+
+test('a job that cannot fit is refused with its estimate and what to change', () => {
+  const profile = {
+    feedback: 'implicit',
+    users: 1e6,
+    items: 3e6,
+    interactions: 5e7,
+    meanStrength: { log: 1, linear: 1, binary: 1 },
+  };
+  const paramsAt = (rank) => paramsFor(profile, settingsOf({ model: { rank, neighbors: 0 } }));
+  expect(() => checkTrainingFits(profile, paramsAt(512), 64e9)).toThrow(
+    /about 9.3 GB, and one WebAssembly memory holds 4.3 GB.*train.shards/,
+  );
+  expect(() => checkTrainingFits(profile, paramsAt(32), 1e9)).toThrow(/this process has room for 600 MB/);
+  expect(() => checkTrainingFits(profile, paramsAt(32), 8e9)).not.toThrow();
+  expect(() => checkCleaningFits(1e8, false, 1e9)).toThrow(/Cleaning needs about 2.0 GB/);
+});
+
+test("the number of threads respects a container's CPU limit", () => {
+  const [limited, free] = [newFolder(), newFolder()];
+  write('cpu.max', '50000 100000\n', limited);
+  write('cpu.max', 'max 100000\n', free);
+  expect([usableCpus(limited), usableCpus(free)]).toEqual([1, usableCpus(newFolder())]);
+});

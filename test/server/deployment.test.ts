@@ -1,0 +1,108 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { packagePath } from '../../shared/package-root.ts';
+import { tastemill, until } from '../support/cli.ts';
+import { createDatabase } from '../support/database.ts';
+import { newFolder, plantedFile, write } from '../support/files.ts';
+import { findProgram, freePort, startRedis } from '../support/redis.ts';
+import { useProcesses } from '../support/server.ts';
+
+const read = (path) => readFileSync(packagePath(path), 'utf8');
+const secretOf = (name) => `${name.toLowerCase().replaceAll('_', '')}0123456789`;
+const compose = parse(
+  read('docker-compose.yml')
+    .replace(/\$\{(\w+):\?[^}]*\}/g, (_, name) => secretOf(name))
+    .replace(/\$\{\w+:-\}/g, '""'),
+  { merge: true },
+).services;
+
+test('the compose file has no default secret, and opens no database port', () => {
+  expect(read('docker-compose.yml').match(/(PASSWORD|KEY|AUTH): (?!\$\{\w+:\?).*/g)).toBeNull();
+  expect(Object.values(compose).flatMap(({ ports = [] }) => ports)).toEqual([
+    '127.0.0.1:3000:3000',
+    '127.0.0.1:3001:3000',
+  ]);
+  expect(Object.keys(compose).filter((name) => !compose[name].healthcheck)).toEqual([]);
+});
+
+describe.skipIf(!findProgram('prometheus') || !findProgram('redis-server'))(
+  "the compose file's commands, as plain processes",
+  () => {
+    const processes = useProcesses();
+    const stops = [];
+    afterAll(() => Promise.all(stops.map((stop) => stop())));
+
+    test('promtool passes the tests of the alert rules', () => {
+      expect(
+        execFileSync('promtool', ['test', 'rules', packagePath('infra/prometheus/rules.test.yml')], {
+          encoding: 'utf8',
+        }),
+      ).toContain('SUCCESS');
+    });
+
+    test('they publish a model, pass their health checks, and give every dashboard query data', async () => {
+      const [cwd, port, metricsPort] = [newFolder(), await freePort(), await freePort()];
+      const redis = await startRedis(cwd, { args: compose.redis.command.slice(1) });
+      stops.push(() => redis.stop());
+      write('tastemill.yaml', ['datasets:', '  shop:', `    sources: [${JSON.stringify(plantedFile())}]`], cwd);
+      // Only the addresses differ from the containers'.
+      const addresses = {
+        DATABASE_URL: await createDatabase('template0'),
+        REDIS_URL: compose.server.environment.REDIS_URL.replace('redis:6379', `127.0.0.1:${redis.port}`),
+        HOST: '127.0.0.1',
+        PORT: String(port),
+      };
+      const optionsOf = ({ environment }) => ({ cwd, env: { ...environment, ...addresses } });
+      const [server, worker] = await Promise.all([
+        processes.serve(compose.server.command.slice(1), optionsOf(compose.server)),
+        processes.worker(compose.worker.command.slice(1), optionsOf(compose.worker)),
+      ]);
+
+      const config = read('infra/prometheus/prometheus.yml')
+        .replaceAll('15s', '1s')
+        .replace('server:3000', `127.0.0.1:${port}`)
+        .replace('/run/secrets/api_key', write('key', secretOf('TASTEMILL_API_KEY')))
+        .replace('rules.yml', packagePath('infra/prometheus/rules.yml'));
+      const prometheus = spawn(
+        'prometheus',
+        [
+          `--config.file=${write('prometheus.yml', config)}`,
+          `--storage.tsdb.path=${join(cwd, 'tsdb')}`,
+          `--web.listen-address=127.0.0.1:${metricsPort}`,
+        ],
+        { stdio: 'ignore' },
+      );
+      stops.push(() => prometheus.kill() && once(prometheus, 'exit'));
+
+      await until(async () => (await server.request('GET', '/v1/datasets/shop/popular')).status === 200);
+      execFileSync(process.execPath, compose.server.healthcheck.test.slice(2), { env: addresses });
+      expect((await tastemill(compose.worker.healthcheck.test.slice(2), optionsOf(compose.worker))).code).toBe(0);
+      expect(
+        worker.output.stderr
+          .trim()
+          .split('\n')
+          .map((line) => JSON.parse(line)),
+      ).toContainEqual(expect.objectContaining({ runId: 1, stage: 'train', msg: 'stage finished' }));
+
+      const queries = JSON.parse(read('infra/grafana/dashboards/tastemill.json')).panels.flatMap(({ targets }) =>
+        targets.map(({ expr }) => expr),
+      );
+      const hasData = async (query) => {
+        const answer = await fetch(`http://127.0.0.1:${metricsPort}/api/v1/query?${new URLSearchParams({ query })}`)
+          .then((response) => response.json())
+          .catch(() => undefined);
+        return answer?.data?.result.some(({ value }) => value[1] !== 'NaN');
+      };
+      const withoutData = async () => {
+        await server.request('GET', '/v1/datasets/shop/popular');
+        return (await Promise.all(queries.map(async (query) => ((await hasData(query)) ? [] : query)))).flat();
+      };
+      await expect.poll(withoutData, { timeout: 60_000, interval: 500 }).toEqual([]);
+      expect(queries).toHaveLength(11);
+    });
+  },
+);
