@@ -68,7 +68,7 @@ export async function judgeTwin(
   const report = { protocol, ...judgement, warm: warm !== undefined, notices: [] };
   if (share < 1) return { report };
 
-  const twinWarmth = warmthOf(twin.model, lineage, snapshot.profile.interactions, twin.paces, warm);
+  const twinWarmth = warmthOf(twin, lineage, snapshot.profile.interactions, warm);
   return {
     report,
     async store(tx) {

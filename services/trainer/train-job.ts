@@ -39,11 +39,11 @@ export const train: Stage<'train'> = (context) =>
     const fitted = data
       ? await fitModel(workspace, data, params, { progress: fitting, warm, checkpoints })
       : await fitSharded(workspace, context, snapshot, params, fitting);
-    const { model, losses, paces, resumedAt } = fitted;
+    const { model, losses, resumedAt } = fitted;
 
     progress(0.9, 'storing the factors');
     await commit(async (tx) => {
-      const warmth = warmthOf(model, lineage, snapshot.profile.interactions, paces, warm);
+      const warmth = warmthOf(fitted, lineage, snapshot.profile.interactions, warm);
       const modelId = await saveModel(
         tx,
         { datasetId: run.datasetId, runId: run.id, snapshotId: snapshot.id, search: memory, warmth },

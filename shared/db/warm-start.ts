@@ -3,7 +3,7 @@
 import type { Settings } from '../config/settings.ts';
 import type { AlsFactors } from '../engine/als.ts';
 import { allocateFactors, type Factors } from '../engine/factors.ts';
-import { PARTS, type Part, type WarmStart } from '../engine/fit.ts';
+import { type Fit, PARTS, type Part, type WarmStart } from '../engine/fit.ts';
 import type { NumberArray } from '../engine/kernel.ts';
 import type { Model } from '../engine/model.ts';
 import { largest, positionsOf } from '../engine/order.ts';
@@ -69,14 +69,21 @@ function carryOver(old: Factors, oldKeys: Int32Array, factors: Factors, keys: In
 
 /** What the next run needs to know of a fit. */
 export function warmthOf(
-  model: Model,
+  { model, state }: Fit,
   lineage: string,
   interactions: number,
-  paces: Warmth['paces'],
   started: WarmStart | undefined,
 ): Warmth {
-  const headItems = model.popularity.findLastIndex((users) => users > EXACTLY_SOLVED) + 1;
-  return { lineage, interactions, paces, ...started?.warmth, headItems };
+  const ofEachPart = (read: (losses: number[]) => number): Warmth['ends'] =>
+    Object.fromEntries(Object.entries(state).map(([part, losses]) => [part, read(losses) || 0]));
+  return {
+    lineage,
+    interactions,
+    paces: ofEachPart((losses) => 1 - losses[losses.length - 1] / losses[losses.length - 2]),
+    ...started?.warmth,
+    headItems: model.popularity.findLastIndex((users) => users > EXACTLY_SOLVED) + 1,
+    ends: ofEachPart((losses) => losses[losses.length - 1]),
+  };
 }
 
 /** The part of a model that a warm start reads. */

@@ -20,6 +20,8 @@ export interface AlsOptions extends Loss {
   steps: number;
   /** Whether to even out the two sides' scales between sweeps, which plain ALS does not. */
   balance: boolean;
+  /** Stop as soon as the loss is within 0.2% of this: the data is much as it was when a fit settled there. */
+  settledAt?: number;
   /** Called after each sweep, with the loss per interaction of the sweeps so far. */
   onSweep?: (losses: number[]) => void | Promise<void>;
 }
@@ -62,8 +64,9 @@ export function fitAls(
         mayRotate: isWorthRotating(fixed.rows, side.factors.rows),
       });
     const losses = [...earlierLosses];
+    const isBack = (): boolean => Math.abs(losses[losses.length - 1] / (options.settledAt ?? Number.NaN) - 1) < 0.002;
     let ofItems = losses.length > 0 ? await penaltiesByFactor(workspace, items, options) : undefined;
-    while (losses.length < options.iterations && !hasSettled(losses, options.tolerance)) {
+    while (losses.length < options.iterations && !hasSettled(losses, options.tolerance) && !isBack()) {
       if (options.balance && ofItems) {
         const scales = balancingScales(await penaltiesByFactor(workspace, users, options), ofItems, options.rank);
         await scaleFactors(workspace, users.factors, scales);

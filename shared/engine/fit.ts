@@ -17,7 +17,7 @@ export interface Fit {
   model: Model;
   /** Per interaction, after each sweep: of the rating model if there is one, else of the relevance model. */
   losses: number[];
-  paces: Warmth['paces'];
+  state: FitState;
   /** The number of sweeps that a checkpoint held, if the fit went on from one. */
   resumedAt?: number;
 }
@@ -85,18 +85,19 @@ export async function fitModel(
         );
         await checkpoints?.offer(model, { ...state, [part]: losses });
       };
-      return fitAls(workspace, entries, factors, { ...options, tolerance, onSweep }, state[part]);
+      return fitAls(
+        workspace,
+        entries,
+        factors,
+        { ...options, tolerance, onSweep, settledAt: warm?.warmth.ends[part] },
+        state[part],
+      );
     });
   }
   return {
     model,
     losses: state.rating ?? state.relevance ?? [],
-    paces: Object.fromEntries(parts.map((part) => [part, paceOf(state[part] ?? [])])),
+    state,
     resumedAt: restored && Object.values(restored).flat().length,
   };
-}
-
-/** The share of the loss that the last sweep removed. */
-export function paceOf(losses: number[]): number {
-  return losses.length > 1 ? 1 - losses[losses.length - 1] / losses[losses.length - 2] || 0 : 0;
 }

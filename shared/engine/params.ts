@@ -4,7 +4,7 @@ import type { Interactions } from './interactions.ts';
 import type { Confidence } from './loss.ts';
 import type { NeighborParams } from './neighbors.ts';
 
-export type AlsParams = Omit<AlsOptions, 'onSweep'>;
+export type AlsParams = Omit<AlsOptions, 'onSweep' | 'settledAt'>;
 
 /** Everything that decides a model, given its data. */
 export interface Params {
@@ -74,6 +74,8 @@ export interface Warmth {
   /** Of the last fit that started afresh: its size, and the share of its loss that each part's last sweep removed. */
   interactions: number;
   paces: { relevance?: number; rating?: number };
+  /** Where each part's loss ended. */
+  ends: { relevance?: number; rating?: number };
 }
 
 /** Conjugate-gradient steps for a long row. The next sweep goes on from there, so more gain little, and on large data each is a pass over memory. */

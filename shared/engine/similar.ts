@@ -1,4 +1,5 @@
 import { allocateFactors, type Factors, vectorOf } from './factors.ts';
+import { meanOf } from './loss.ts';
 import type { Model } from './model.ts';
 import { sequence } from './ranges.ts';
 import { TagSpace, toUnitLength } from './tags.ts';
@@ -31,6 +32,8 @@ export class SimilarItems {
   readonly #space: TagSpace;
   /** For each tag, the mean direction of the items that have it. It stands in for the factors of an untouched item. */
   readonly #centres = new Map<string, { sum: Float32Array; weight: number }>();
+  /** For each factor. The strongest say little but how mainstream an item is, and would make every hit like every other. */
+  readonly #levelling: Float32Array;
   #index: ItemIndex | undefined;
 
   private constructor(workspace: Workspace, model: Model, candidates: DescribedItem[]) {
@@ -41,6 +44,7 @@ export class SimilarItems {
     this.#factors = factors.items;
     this.#rank = params.rank;
     this.#candidates = candidates;
+    this.#levelling = levellingOf(factors.items, params.rank, candidates);
     this.#positions = new Map(candidates.map(({ key }, position) => [key, position]));
     this.#space = new TagSpace(candidates.map(({ tags }) => tags).filter((tags) => tags.length > 0));
   }
@@ -112,7 +116,10 @@ export class SimilarItems {
   }
 
   #directionOf({ column, tags }: DescribedItem): Float32Array {
-    if (column >= 0) return toUnitLength(vectorOf(this.#factors, column).slice(0, this.#rank));
+    if (column >= 0)
+      return toUnitLength(
+        this.#levelling.map((scale, d) => scale * this.#factors.data[column * this.#factors.stride + d]),
+      );
     const direction = new Float32Array(this.#rank);
     const total = tags.reduce((sum, tag) => sum + this.#space.weightOf(tag), 0);
     for (const tag of tags) {
@@ -123,4 +130,14 @@ export class SimilarItems {
     }
     return direction;
   }
+}
+
+/** A factor that is stronger than the mean is scaled down to it. */
+function levellingOf(factors: Factors, rank: number, candidates: DescribedItem[]): Float32Array {
+  const strengths = new Float32Array(rank);
+  for (const { column } of candidates) {
+    for (let d = 0; d < rank && column >= 0; d++) strengths[d] += factors.data[column * factors.stride + d] ** 2;
+  }
+  const mean = meanOf(strengths);
+  return strengths.map((strength) => (strength > mean ? Math.sqrt(mean / strength) : 1));
 }

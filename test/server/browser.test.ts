@@ -80,12 +80,9 @@ for (const servers of BACKENDS) {
 
       test('a run starts from Bull Board, with the same sign-in', async () => {
         await page.goto(`${url}/queues/queue/ingest`);
-        await page
-          .getByRole('button', { name: /queue actions|more/i })
-          .first()
-          .click();
+        await page.getByRole('main').getByRole('button').first().click();
         await page.getByRole('menuitem', { name: 'Add job' }).click();
-        await page.locator('.cm-content').first().fill('{"dataset": "shop"}');
+        await page.getByRole('dialog').locator('.cm-content').first().fill('{"dataset": "shop"}');
         await page.getByRole('button', { name: 'Add', exact: true }).click();
         await until(async () => (await lastRun()).run_id === 3 && (await lastRun()).status === 'unchanged');
         expect(await mill.sql('select trigger from tastemill_data.runs where id = 3')).toEqual([{ trigger: 'board' }]);
@@ -97,7 +94,7 @@ for (const servers of BACKENDS) {
         expect(failed.status).toBe('failed');
         renameSync(late, late.replace('.tmp', '.csv'));
         await page.goto(`${url}/queues/queue/ingest?status=failed`);
-        await page.getByRole('button', { name: 'Retry', exact: true }).click();
+        await page.getByRole('button', { name: 'Retry all' }).click();
         await page.getByRole('button', { name: 'Confirm' }).click();
         await until(async () => (await lastRun()).status === 'published');
         expect((await lastRun()).run_id).toBe(failed.runId);

@@ -2,7 +2,7 @@ import { appendArrays, readArray } from '../../../shared/db/array-tables.ts';
 import { consistentRead, type Transaction } from '../../../shared/db/database.ts';
 import { forEachChunk, loadPopularity, loadRows, type SnapshotRecord } from '../../../shared/db/snapshots.ts';
 import { allocateFactors, rotate, vectorOf } from '../../../shared/engine/factors.ts';
-import { type Fit, PARTS, paceOf } from '../../../shared/engine/fit.ts';
+import { type Fit, PARTS } from '../../../shared/engine/fit.ts';
 import { widthOf } from '../../../shared/engine/loss.ts';
 import { type Model, strengthsOf } from '../../../shared/engine/model.ts';
 import { allocateNeighbors, findNeighbors } from '../../../shared/engine/neighbors.ts';
@@ -75,7 +75,7 @@ export async function fitSharded(
   return {
     model,
     losses: done.at(-1)?.swept.losses ?? [],
-    paces: Object.fromEntries(done.map(({ fit, swept }) => [fit.part, paceOf(swept.losses)])),
+    state: Object.fromEntries(done.map(({ fit, swept }) => [fit.part, swept.losses])),
     async storeFactors(tx, modelId) {
       for (const { fit, swept } of done) await assemble(tx, workspace, modelId, fit, swept);
     },

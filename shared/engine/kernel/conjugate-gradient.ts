@@ -42,8 +42,11 @@ function applyRow(v: usize, targetShare: f32, out: usize, resultOnly: bool): f32
 }
 
 /** Improves x by preconditioned conjugate-gradient steps, and returns xᵀAx − 2bᵀx. */
-export function improveByConjugateGradient(x: usize, steps: i32, rotation: usize): f64 {
-  if (rotation) {
+export function improveByConjugateGradient(x: usize, usualSteps: i32, rotation: usize): f64 {
+  // A row with no earlier answer to go on from, such as a new user's, needs more.
+  const isNew = dot(x, x, bytes) === 0;
+  const steps = isNew ? usualSteps + 2 : usualSteps;
+  if (rotation && !isNew) {
     copy(scaled, x, bytes);
     clear(x, bytes);
     addProduct(x, scaled, rotation, bytes);

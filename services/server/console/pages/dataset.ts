@@ -19,7 +19,7 @@ interface Judged {
 export async function datasetPage(db: Database, links: Links, health: Health): Promise<Page> {
   const { name, openRunId, isRunWanted, canRollBack } = health;
   const runs = await recentRuns(db, name, 12);
-  const [latest] = runs;
+  const latest: RunSummary | undefined = runs.find(({ report }) => report.status !== 'unchanged') ?? runs[0];
   const judged = await query<Judged>(
     db,
     `select r.id as "runId", s.report->'metrics' as metrics, s.report->'baseline' as baseline
@@ -61,11 +61,11 @@ export async function datasetPage(db: Database, links: Links, health: Health): P
         ),
         latest
           ? card(
-              'Latest run',
+              'Stages',
               timeline(latest, await stagesOfRun(db, latest.report.runId)),
               linkTo(latest, `Run ${latest.report.runId}`),
             )
-          : card('Latest run', empty('No run yet.')),
+          : card('Stages', empty('No run yet.')),
       ]}</div>`,
       judged.some(({ metrics }) => 'rmse' in metrics) &&
         card(

@@ -89,7 +89,7 @@ async function userCards(serving: Serving, dataset: string, user: string, linkTo
   const had = history
     .slice(0, 15)
     .map((found) => [linkTo(found), found.value === null ? '–' : formatCount(found.value)]);
-  return html`<div class="pair">${[
+  return html`<div class="pair answer-first">${[
     card(
       'History',
       table(['Item', '>Value'], had, 'This user is not known, and gets the most popular items.'),
