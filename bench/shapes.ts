@@ -46,7 +46,7 @@ export async function benchShapes([folder]: string[]): Promise<void> {
 
 async function matrixOf(path: string): Promise<SparseRows> {
   const { blocks, ids } = await readInMemory({ path });
-  const rows = rowsOfBlocks(blocks);
+  const rows = rowsOfBlocks(blocks, 'implicit');
   const context = {
     settings: settingsOf({}).clean,
     feedback: 'implicit' as const,

@@ -26,7 +26,7 @@ const PEER_ENVIRONMENT = {
   OPENBLAS_NUM_THREADS: '1',
 };
 
-export function hasPeer(): boolean {
+function hasPeer(): boolean {
   return spawnSync('python3', ['-c', 'import implicit'], { env: PEER_ENVIRONMENT }).status === 0;
 }
 

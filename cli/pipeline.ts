@@ -31,11 +31,15 @@ export async function withPipeline<T>(
       complainedAt = Date.now();
       log.warn({ err: error }, 'queue error');
     });
-    const workers = startWorkers(backend, { db, queues, threads, log, leaving: interruption }, names);
+    const overdue = new AbortController();
+    const leaving = AbortSignal.any([interruption, overdue.signal]);
+    const workers = startWorkers(backend, { db, queues, threads, log, leaving }, names);
     const upkeep = startUpkeep(db, queues, log);
     try {
       return await work(queues);
     } finally {
+      // A job of another dataset's run may be in hand. It is handed back.
+      setTimeout(() => overdue.abort(), LEAVING_MS).unref();
       const closing = Promise.all([workers.close(), upkeep.stop()]).then(() => queues.close());
       // With Redis down, closing waits for it.
       await (interruption.aborted ? within(LEAVING_MS, closing).catch(() => {}) : closing);

@@ -37,6 +37,8 @@ const COMMANDS: Record<string, Record<string, Loader>> = {
     hide: async () => (await import('./commands/hide.ts')).addHide,
     forget: async () => (await import('./commands/forget.ts')).addForget,
     init: async () => (await import('./commands/init.ts')).addInit,
+    backup: async () => (await import('./commands/backup.ts')).addBackup,
+    restore: async () => (await import('./commands/restore.ts')).addRestore,
     migrate: async () => (await import('./commands/migrate.ts')).addMigrate,
     doctor: async () => (await import('./commands/doctor.ts')).addDoctor,
   },

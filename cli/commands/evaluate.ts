@@ -33,7 +33,10 @@ export function addEvaluate(program: Command): void {
     )
     .option('--test <file>', 'train on the whole dataset, and test on this file')
     .addOption(
-      new Option('--cold <what>', 'what to do with pairs whose user or item was not trained on')
+      new Option(
+        '--cold <what>',
+        'whether rating errors count pairs with an untrained user or item, and list metrics count untrained users',
+      )
         .choices(['keep', 'drop'])
         .default('keep'),
     );

@@ -1,13 +1,10 @@
-import { createWriteStream } from 'node:fs';
-import { rename, rm, stat } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { type Command, Option } from 'commander';
 import { type ExportRequest, exportTable } from '../../services/publisher/export.ts';
-import { codeOf, InputError } from '../../shared/errors.ts';
 import { plural } from '../../shared/text.ts';
 import { withDataset } from '../choose-dataset.ts';
 import { type CommonOptions, wholeNumber } from '../options.ts';
+import { writeWhole } from '../output/file.ts';
 import { note } from '../output/terminal.ts';
 
 type ExportOptions = CommonOptions &
@@ -41,25 +38,4 @@ export function addExport(program: Command): void {
       else await write(process.stdout);
     });
   });
-}
-
-/** An earlier file of that name stays until the new one is complete. */
-async function writeWhole(path: string, write: (out: Writable) => Promise<number>): Promise<number> {
-  const isSpecial = (await stat(path).catch(() => undefined))?.isFile() === false;
-  const draft = isSpecial ? path : `${path}.${process.pid}.part`;
-  const out = createWriteStream(draft);
-  try {
-    const [rows] = await Promise.all([write(out).finally(() => out.end()), finished(out)]);
-    if (!isSpecial) await rename(draft, path);
-    return rows;
-  } catch (error) {
-    if (!isSpecial) await rm(draft, { force: true });
-    const cause = {
-      ENOENT: 'its folder does not exist',
-      EACCES: 'permission is denied',
-      EISDIR: 'it is a folder',
-      ENOSPC: 'the disk is full',
-    }[codeOf(error) ?? ''];
-    throw cause ? new InputError(`${path} cannot be written: ${cause}. Give -o another path.`) : error;
-  }
 }

@@ -9,6 +9,7 @@ import { rollBack } from '../../services/publisher/rollback.ts';
 import { createApp } from '../../services/server/app.ts';
 import type { Backstage } from '../../services/server/backstage.ts';
 import { applyLayers } from '../../shared/config/layers.ts';
+import { openDatabase } from '../../shared/db/database.ts';
 import { ensureDataset } from '../../shared/db/datasets.ts';
 import { codeOf, InputError } from '../../shared/errors.ts';
 import { createLogger } from '../../shared/log.ts';
@@ -56,10 +57,12 @@ async function serve(session: Session, listening: Listening, hasWorkers: boolean
         queues,
         configOf: ({ name, config }) => applyLayers(config, ...layersFor(name)),
       };
+      // Forgetting waits for a running ingest, so it must not hold the connections that reads need.
+      const forgetting = openDatabase(session.databaseUrl, 'tastemill', 2);
       const backstage: Backstage = {
         requestRun: (dataset, { force = false, search }) => requestRun(launcher, dataset, { force, search }),
         rollBack: (dataset) => rollBack(db, dataset),
-        forgetUser: (dataset, userId) => forgetUser(db, dataset.id, userId),
+        forgetUser: (dataset, userId) => forgetUser(forgetting, dataset.id, userId),
         queues: [...new Set([...STAGES, ...queuesOf(STAGES)])].map((name) => queues.queue(name) as unknown as Queue),
         checkQueues: () => queues.checkReachable(),
       };
@@ -77,6 +80,7 @@ async function serve(session: Session, listening: Listening, hasWorkers: boolean
         await scheduler.close();
       } finally {
         await app.close();
+        await forgetting.$client.end();
       }
     }),
   );

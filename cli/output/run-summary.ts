@@ -35,7 +35,7 @@ export function printRunSummary({ runId, dataset, status, reason, settings, stag
   );
 }
 
-export function describeGuesses(guesses: Guess[]): string {
+function describeGuesses(guesses: Guess[]): string {
   return guesses
     .map(({ what, value }) =>
       ['encoding', 'columns', 'format', 'value', 'values'].includes(what) ? value : `${what}: ${value}`,

@@ -37,7 +37,8 @@ export function judgeModel(
     const judged = await workspace.scoped(async () => judge(await createScorer(workspace, model, parts.train.matrix)));
     const popular = await judge(await popularityScorer(workspace, parts.train.matrix));
     const ratingModel = ratingModelOf(model);
-    const ratings = ratingModel && judgeRatings(ratingModel, parts, cold);
+    const isRated = parts.test.values.some((value) => !Number.isNaN(value));
+    const ratings = ratingModel && isRated ? judgeRatings(ratingModel, parts, cold) : undefined;
 
     const ndcgOf = (all: Metrics[]): number[] => all.map((metrics) => metrics['ndcg@10']);
     return {

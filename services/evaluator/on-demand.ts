@@ -89,7 +89,7 @@ function meanOfAll(judgements: Judgement[]): Judgement {
   const groups = judgements.flatMap(({ byHistory }) => byHistory);
   const labels = [...new Set(groups.map(({ history }) => history))].sort();
   return {
-    ...mean(judgements),
+    ...mean(judgements.map((one) => ({ ...one, byHistory: [] }))),
     byHistory: labels.map((label) => mean(groups.filter(({ history }) => history === label))),
   };
 }

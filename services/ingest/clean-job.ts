@@ -2,10 +2,11 @@ import { and, eq } from 'drizzle-orm';
 import type { Feedback } from '../../shared/config/schema.ts';
 import { consistentRead } from '../../shared/db/database.ts';
 import { getDataset } from '../../shared/db/datasets.ts';
+import { eraseForgottenSince } from '../../shared/db/forgotten.ts';
 import { dropModels } from '../../shared/db/leftovers.ts';
 import { snapshots } from '../../shared/db/schema.ts';
 import { type Snapshot, saveSnapshot } from '../../shared/db/snapshots.ts';
-import { listSources, type Source } from '../../shared/db/sources.ts';
+import { listSources, lockSources, type Source } from '../../shared/db/sources.ts';
 import { InputError } from '../../shared/errors.ts';
 import { fingerprintOf } from '../../shared/fingerprint.ts';
 import type { CleanReport, RuleReport } from '../../shared/reports.ts';
@@ -43,14 +44,23 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
   progress(0.5, 'applying the rules');
   const rules = { ...forgottenRows(sources, rows.count), ...applyRules(rows, context) };
   if (rows.count === 0) throw nothingLeftError(rules);
+  if (context.feedback === 'explicit' && rows.values.subarray(0, rows.count).every(Number.isNaN))
+    throw new InputError(
+      'No row has a rating. Name the column with --columns value=NAME, or pass --feedback implicit.',
+    );
   const snapshot = toSnapshot(rows, context);
   const report = reportOf(snapshot, sources, rules);
 
   progress(0.8, 'storing the snapshot');
-  await commit(async (tx) => ({
-    report,
-    changes: { snapshotId: await saveSnapshot(tx, { datasetId, dataVersion, fingerprint, report }, snapshot) },
-  }));
+  await commit(async (tx) => {
+    // A user may have been forgotten since the rows were read.
+    await lockSources(tx, datasetId);
+    const isStale = (await getDataset(tx, datasetId)).dataVersion !== dataVersion;
+    if (isStale) for (const rule of Object.values(rules)) rule.examples = [];
+    const snapshotId = await saveSnapshot(tx, { datasetId, dataVersion, fingerprint, report }, snapshot);
+    if (isStale) await eraseForgottenSince(tx, datasetId, run.startedAt);
+    return { report, changes: { snapshotId } };
+  });
 };
 
 function suggestedFeedback(sources: Source[]): Feedback {

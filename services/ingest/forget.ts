@@ -8,18 +8,16 @@ import { type Block, readBlocks, withoutUsers } from '../../shared/db/source-blo
 import { lockSources } from '../../shared/db/sources.ts';
 
 /** Removes all that is stored of a user, and keeps them from being loaded again. Returns how many rows were theirs. */
-export function forgetUser(db: Database, datasetId: number, userId: string): Promise<number> {
-  return transaction(db, async (tx) => {
+export async function forgetUser(db: Database, datasetId: number, userId: string): Promise<number> {
+  const theirEvents = and(eq(events.datasetId, datasetId), eq(events.userId, userId));
+  const rows = await transaction(db, async (tx) => {
     await lockSources(tx, datasetId);
     const key = await findKey(tx, datasetId, 'users', userId);
     await tx
       .insert(forgottenUsers)
       .values({ datasetId, hash: hashOfUser(userId), key, forgottenAt: sql`clock_timestamp()` })
       .onConflictDoNothing();
-    const sent = await tx
-      .delete(events)
-      .where(and(eq(events.datasetId, datasetId), eq(events.userId, userId)))
-      .returning({ version: events.dataVersion });
+    const sent = await tx.delete(events).where(theirEvents).returning({ version: events.dataVersion });
     const pending = sent.filter(({ version }) => version === null).length;
     await redactTexts(tx, datasetId, userId);
     if (key === undefined) return pending;
@@ -32,6 +30,9 @@ export function forgetUser(db: Database, datasetId: number, userId: string): Pro
     await noteDataChange(tx, datasetId);
     return pending + (await eraseRawRows(tx, datasetId, key));
   });
+  // Until the commit, their events were still let in.
+  await db.delete(events).where(theirEvents);
+  return rows;
 }
 
 /** Lets a forgotten user's future rows in. Returns whether they were forgotten. */

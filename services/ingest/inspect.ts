@@ -40,14 +40,14 @@ export async function inspectFile(input: FileInput, config: Config): Promise<Ins
   const feedback = config.feedback ?? layout.feedback ?? 'implicit';
   const droppedByName = settings.dropNames.map((name) => ids.items.keyOf(name)).filter((key) => key >= 0);
   const context = { settings, feedback, ids, aliasOf: sequence(ids.items.size), droppedByName };
-  const suspects = Object.values(applyRules(rowsOfBlocks(blocks), context))
+  const suspects = Object.values(applyRules(rowsOfBlocks(blocks, feedback), context))
     .filter(({ action, rows }) => rows > 0 && action !== 'merged')
     .map(
       ({ rows, summary, examples }) =>
         `In a run: ${plural(rows, 'row')} ${summary} (${examples.slice(0, 2).join('; ')})`,
     );
 
-  const rows = rowsOfBlocks(blocks);
+  const rows = rowsOfBlocks(blocks, feedback);
   const firstRows = firstRowsOf(rows, ids);
   const times = rangeOf(rows.times);
   mergePairs(rows, context);

@@ -1,9 +1,11 @@
 // Files of pairs that are read beside a dataset, for `predict` and `evaluate --test`. Nothing of them is stored.
+
 import type { FileInput } from '../../shared/config/inputs.ts';
 import { shortLocation } from '../../shared/config/location.ts';
 import type { Feedback } from '../../shared/config/schema.ts';
 import type { Settings } from '../../shared/config/settings.ts';
 import type { Transaction } from '../../shared/db/database.ts';
+import { getDataset } from '../../shared/db/datasets.ts';
 import type { SnapshotKeys } from '../../shared/db/snapshots.ts';
 import { positionsOf } from '../../shared/engine/order.ts';
 import { sequence } from '../../shared/engine/ranges.ts';
@@ -31,7 +33,14 @@ async function readBeside(
   idsOnly: boolean,
 ): Promise<{ rows: Rows; context: RuleContext }> {
   const context = await loadRuleContext(tx, order.datasetId, order.settings, order.feedback);
-  const { blocks, reading } = await readInMemory(order.input, context.ids, idsOnly);
+  const { sources = [] } = (await getDataset(tx, order.datasetId)).config;
+  const { blocks, reading, layout } = await readInMemory(
+    order.input,
+    context.ids,
+    idsOnly,
+    sources.flatMap(({ columns }) => columns ?? []),
+  );
+  for (const notice of layout.notices) order.onNotice(`${shortLocation(order.input.path)}: ${notice}`);
   if (reading.rowsRejected > 0) {
     order.onNotice(
       `${shortLocation(order.input.path)}: ${plural(reading.rowsRejected, 'row')} left out.${describeRejected(reading.examples)}`,
@@ -39,7 +48,7 @@ async function readBeside(
   }
   const aliasOf = sequence(context.ids.items.size);
   aliasOf.set(context.aliasOf);
-  return { rows: rowsOfBlocks(blocks), context: { ...context, aliasOf } };
+  return { rows: rowsOfBlocks(blocks, order.feedback), context: { ...context, aliasOf } };
 }
 
 export interface Pairs {

@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { FlowJob, FlowJobNode } from 'bullmq';
 import type { QueueBackend } from '../../shared/queue/backend.ts';
 import { STAGES, type StageName } from '../../shared/reports.ts';
@@ -9,7 +10,7 @@ export interface StageJob {
 }
 
 /** Flow jobs do not take their queue's defaults, so each carries these. */
-export const JOB_OPTIONS = {
+const JOB_OPTIONS = {
   attempts: 5,
   backoff: { type: 'exponential', delay: 1000 },
   removeOnComplete: { count: 20 },
@@ -40,6 +41,11 @@ export function flowOf(data: StageJob, stages: readonly StageName[] = STAGES): F
 
 export type StageQueue = InstanceType<QueueBackend['Queue']>;
 
+interface Connected {
+  waitUntilReady(): Promise<unknown>;
+  close(): Promise<void>;
+}
+
 /** The producing side of the queues. Each connects when it is first used. */
 export class Queues {
   readonly #backend: QueueBackend;
@@ -54,9 +60,20 @@ export class Queues {
 
   queue(name: string): StageQueue {
     const queue =
-      this.#queues.get(name) ?? new this.#backend.Queue(name, this.#backend.options).on('error', this.onError);
+      this.#queues.get(name) ??
+      this.#watch(new this.#backend.Queue(name, this.#backend.options), () => this.#queues.delete(name));
     this.#queues.set(name, queue);
     return queue;
+  }
+
+  /** On Postgres, BullMQ never tries again after a first connection has failed, so such an object is dropped. */
+  #watch<T extends EventEmitter & Connected>(producer: T, drop: () => unknown): T {
+    producer.on('error', this.onError);
+    producer.waitUntilReady().catch(() => {
+      drop();
+      producer.close().catch(() => {});
+    });
+    return producer;
   }
 
   /** Throws at once if Redis is down, where BullMQ would wait for it. */
@@ -69,7 +86,9 @@ export class Queues {
   }
 
   async addFlow(flow: FlowJob): Promise<void> {
-    this.#flows ??= new this.#backend.FlowProducer(this.#backend.options).on('error', this.onError);
+    this.#flows ??= this.#watch(new this.#backend.FlowProducer(this.#backend.options), () => {
+      this.#flows = undefined;
+    });
     await this.#flows.add(flow);
   }
 

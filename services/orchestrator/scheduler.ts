@@ -53,7 +53,8 @@ export class Scheduler {
     const schedule = cronOf(config.schedule);
     const key = JSON.stringify(schedule ?? 'off');
     const known = this.#clocks.get(dataset.id);
-    if (known?.key === key) return known.task;
+    // A server whose own schedule is off clears the next tick, and one that has a schedule sets it again.
+    if (known?.key === key && (!known.task || dataset.nextTickAt)) return known.task;
 
     const task =
       schedule &&

@@ -4,7 +4,7 @@ import { type Database, transaction } from '../../shared/db/database.ts';
 import { type Dataset, wantRun } from '../../shared/db/datasets.ts';
 import { closeRun, createRun, latestRun, type Run, type RunRequest } from '../../shared/db/runs.ts';
 import { datasets, runs } from '../../shared/db/schema.ts';
-import { messageOf, UnavailableError } from '../../shared/errors.ts';
+import { InputError, messageOf, UnavailableError } from '../../shared/errors.ts';
 import { within } from '../../shared/time.ts';
 import { flowOf, type Queues } from './flow.ts';
 
@@ -33,6 +33,10 @@ export async function requestRun(
   }
   const open = await latestRun(db, dataset.id, 'running');
   if (!open) return requestRun(launcher, dataset, options);
+  if (options.force || options.search)
+    throw new InputError(
+      `Run ${open.id} is open, and a run with force or search cannot wait behind it. Ask again once it has ended, or cancel it.`,
+    );
   await wantRun(db, dataset.id, 'api');
   return { runId: open.id, isNew: false };
 }

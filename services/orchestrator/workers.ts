@@ -37,9 +37,10 @@ export function startWorkers(backend: QueueBackend, workshop: Workshop, names: r
       stage ? processStage(workshop, stage, job) : processTask(workshop, job);
     return new backend.Worker(name, process, options).on('error', workshop.queues.onError);
   });
-  return {
-    async close() {
-      await Promise.all(workers.map((worker) => worker.close()));
-    },
+  const close = async (): Promise<void> => {
+    await Promise.all(workers.map((worker) => worker.close()));
   };
+  // A worker that stayed open would take the job that it has just handed back.
+  workshop.leaving.addEventListener('abort', () => close().catch(workshop.queues.onError), { once: true });
+  return { close };
 }

@@ -2,19 +2,20 @@ import { and, desc, eq, isNotNull, isNull, lt, sql } from 'drizzle-orm';
 import { type Database, transaction } from '../../shared/db/database.ts';
 import { type Dataset, rememberSettings } from '../../shared/db/datasets.ts';
 import { noModelError } from '../../shared/db/models.ts';
+import { closeRun, latestRun } from '../../shared/db/runs.ts';
 import { datasets, models, runs } from '../../shared/db/schema.ts';
 import { InputError } from '../../shared/errors.ts';
 
 /**
  * Makes a kept model live, by default the one before the live one. Its settings come back with it: if they were what went
- * wrong, the next run would otherwise make the same model again.
+ * wrong, the next run would otherwise make the same model again. A run that is open would too, so it is stopped.
  */
-export function rollBack(
+export async function rollBack(
   db: Database,
   { id, name }: Dataset,
   to?: number,
 ): Promise<{ modelId: number; previousModelId: number }> {
-  return transaction(db, async (tx) => {
+  const outcome = await transaction(db, async (tx) => {
     const [{ liveModelId, config }] = await tx.select().from(datasets).where(eq(datasets.id, id)).for('no key update');
     if (liveModelId === null) throw noModelError(name);
     const isMeant = to === undefined ? and(lt(models.id, liveModelId), isNull(models.rolledBackAt)) : eq(models.id, to);
@@ -36,4 +37,7 @@ export function rollBack(
     await rememberSettings(tx, id, { ...target.config, schedule: config.schedule });
     return { modelId: target.id, previousModelId: liveModelId };
   });
+  const open = await latestRun(db, id, 'running');
+  if (open) await closeRun(db, open.id, 'failed', 'It was cancelled by a rollback.');
+  return outcome;
 }

@@ -19,6 +19,7 @@ import { BODY_LIMIT, HttpError, problemOf } from './http-errors.ts';
 import { addMetrics } from './metrics.ts';
 import { liveVersions } from './queries.ts';
 
+const RELOAD_AFTER_MS = 60_000;
 const MODEL_CHECK_MS = 1000;
 
 export async function createApp(context: ServerContext): Promise<FastifyInstance> {
@@ -98,10 +99,19 @@ function addHealth(app: FastifyInstance, { db }: ServerContext): void {
 }
 
 /** Loads each new model as soon as it is live, so that no request has to wait for that. */
-function keepModelsLoaded(app: FastifyInstance, { db, engines }: ServerContext): void {
+function keepModelsLoaded(app: FastifyInstance, { db, engines, log }: ServerContext): void {
   let isClosed = false;
+  const failedAt = new Map<number, number>();
   const check = async (): Promise<void> => {
-    for (const live of await liveVersions(db).catch(() => [])) if (!isClosed) engines.prepare(live);
+    for (const live of await liveVersions(db).catch(() => [])) {
+      const isResting = (): boolean => Date.now() - (failedAt.get(live.modelId) ?? 0) < RELOAD_AFTER_MS;
+      if (isClosed || isResting()) continue;
+      engines.prepare(live).loading?.catch((error: unknown) => {
+        if (!isClosed && !isResting())
+          log.error({ err: error, modelId: live.modelId }, 'the model could not be loaded');
+        failedAt.set(live.modelId, Date.now());
+      });
+    }
   };
   const timer = setInterval(check, MODEL_CHECK_MS).unref();
   app.addHook('onReady', check);

@@ -26,9 +26,6 @@ import {
 } from './queries.ts';
 import { allowedKeys, filterOf, named, pageOf, personOf, type Serving } from './recommender.ts';
 
-/** How many similar items are ranked, when rules may leave out most of them. */
-const WIDEST_SEARCH = 40_000;
-
 const unknownUser = (userId: string): NotFoundError =>
   new NotFoundError(`The user "${userId}" has no history. Check the id: letter case and leading zeros count.`);
 export const unknownItem = (itemId: string): NotFoundError =>
@@ -144,15 +141,10 @@ export async function similarItems(
     const [{ key }] = await host.call('resolve', [item.key]);
     const meant = (await itemsWithKeys(db, datasetId, [key ?? -1])).get(key ?? -1);
     if (!meant || meant.hidden) throw unknownItem(itemId);
-    const allowed = (await allowedKeys(db, datasetId, options)).map((keys) => new Set(Array.from(keys)));
+    const allow = await allowedKeys(db, datasetId, options);
     const excluded = new Set([...filter.exclude, ...(await hiddenKeys(db, datasetId))]);
-    const ranked = await host.call(
-      'similarItems',
-      meant.key,
-      meant.tags,
-      allowed.length > 0 ? WIDEST_SEARCH : filter.n + excluded.size,
-    );
-    const kept = ranked.filter((other) => !excluded.has(other.key) && allowed.every((keys) => keys.has(other.key)));
+    const ranked = await host.call('similarItems', meant.key, meant.tags, filter.n + excluded.size, allow);
+    const kept = ranked.filter((other) => !excluded.has(other.key));
     return pageOf(host.modelId, 'live', await named(db, datasetId, kept.slice(0, filter.n)), options);
   });
 }

@@ -51,7 +51,7 @@ const STANDING = `
     (r.settings#>'{publish,includeSeen}')::boolean as "includeSeen", u.key as "userKey",
     coalesce(r.settings#>'{clean,dropUsers}' ? $2, false) as "isDropped",
     exists (select from tastemill_data.events where dataset_id = d.id and user_id = $2 and data_version is null)
-      or exists (select from tastemill_data.events where dataset_id = d.id and user_id = $2 and data_version > s.data_version) as "hasNewEvents",
+      or exists (select from tastemill_data.events where dataset_id = d.id and user_id = $2 and data_version > case when l.key is null then -1 else s.data_version end) as "hasNewEvents",
     case when l.key is not null then ${firstOf('l', 'l.ratings')} end as items,
     cardinality(l.items) < (r.settings#>'{publish,topN}')::int as "isWhole"
   from tastemill_data.datasets d

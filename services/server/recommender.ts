@@ -70,14 +70,15 @@ export async function popularItems(serving: Serving, dataset: string, options: L
   );
 }
 
-/** The user, with the events that the given model has not seen. */
+/** The user, with the events that the given model has not seen. If cleaning left them out, that is all their events. */
 export async function personOf(
   db: Database,
-  { datasetId, userKey }: Standing,
+  { datasetId, modelId, userKey, items }: Standing,
   userId: string,
   host: EngineHost,
 ): Promise<Person> {
-  return { userKey, events: await eventsAfter(db, datasetId, userId, host.dataVersion) };
+  const isLeftOut = !items && modelId === host.modelId;
+  return { userKey, events: await eventsAfter(db, datasetId, userId, isLeftOut ? -1 : host.dataVersion) };
 }
 
 /** Gives keys their ids and names, and leaves out what is hidden. */
@@ -162,7 +163,8 @@ function rankLive(
       allowedKeys(db, datasetId, options),
     ]);
     const rules = {
-      exclude: [...filter.exclude, ...hidden],
+      exclude: filter.exclude,
+      hidden,
       allow,
       includeSeen: options.includeSeen ?? standing.includeSeen,
     };

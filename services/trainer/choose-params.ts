@@ -8,6 +8,7 @@ import { sampleUsers } from '../../shared/engine/sample.ts';
 import { fingerprintOf } from '../../shared/fingerprint.ts';
 import type { TrainReport } from '../../shared/reports.ts';
 import type { StageContext } from '../../shared/stage.ts';
+import { validationSplit } from '../../shared/trial.ts';
 import { search } from './search.ts';
 
 /** Below this, a validation set is too noisy to choose by. */
@@ -33,7 +34,7 @@ export async function chooseParams(
   if (!settings.model.search || profile.interactions < FEWEST_INTERACTIONS) {
     return { params: paramsFor(profile, settings), memory: live?.search ?? undefined, report: undefined };
   }
-  const fingerprint = fingerprintOf(profile.feedback, constraintsOf(settings));
+  const fingerprint = fingerprintOf(profile.feedback, constraintsOf(settings), validationSplit(settings));
   const known = live?.search;
   if (known?.fingerprint === fingerprint && profile.interactions < 2 * known.interactions && !run.search) {
     return {

@@ -13,15 +13,19 @@ export function bytesOf(array: NumberArray): Uint8Array {
   return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }
 
+export async function createArrayTable(tx: Transaction, path: string): Promise<void> {
+  // External storage skips compression, which gains nothing on floats, and lets a slice be read alone.
+  await tx.$client.query(`
+    create table ${path} (name text, part integer, bytes bytea not null, primary key (name, part));
+    alter table ${path} alter bytes set storage external`);
+}
+
 export async function writeArrays(
   tx: Transaction,
   table: ArrayTable,
   arrays: Record<string, NumberArray | undefined>,
 ): Promise<void> {
-  // External storage skips compression, which gains nothing on floats, and lets a slice be read alone.
-  await tx.$client.query(`
-    create table tastemill_arrays.${table} (name text, part integer, bytes bytea not null, primary key (name, part));
-    alter table tastemill_arrays.${table} alter bytes set storage external`);
+  await createArrayTable(tx, `tastemill_arrays.${table}`);
   await appendArrays(tx, table, arrays, 0);
 }
 

@@ -9,7 +9,9 @@ export type Queryable = Database | Transaction;
 const ORM_OPTIONS = { casing: 'snake_case' } as const;
 
 export function connectionOptions(url: string, name: string): pg.ClientConfig {
-  return { connectionString: url, application_name: name, connectionTimeoutMillis: 10_000, keepAlive: true };
+  // The name tells whose connection it is when a frozen worker is cut off, and one in the URL would replace it.
+  const connectionString = url.replace(/(?<=[?&])application_name=[^&]*&?/g, '');
+  return { connectionString, application_name: name, connectionTimeoutMillis: 10_000, keepAlive: true };
 }
 
 /** @param name Shown in pg_stat_activity. */

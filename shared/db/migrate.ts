@@ -1,15 +1,18 @@
-import { readMigrationFiles } from 'drizzle-orm/migrator';
+import { type MigrationMeta, readMigrationFiles } from 'drizzle-orm/migrator';
 import { codeOf, InputError } from '../errors.ts';
 import { packagePath } from '../package-root.ts';
-import { type Database, LOCKS, type Queryable, query, transaction } from './database.ts';
+import { type Database, LOCKS, type Queryable, query, type Transaction, transaction } from './database.ts';
 
 const UNDEFINED_TABLE = '42P01';
 
+const readMigrations = (): MigrationMeta[] =>
+  readMigrationFiles({ migrationsFolder: packagePath('shared/db/migrations') });
+
 /** Brings the schema up to date, and returns how many migrations that took. Processes may race to do so. */
 export async function migrate(db: Database): Promise<number> {
-  const migrations = readMigrationFiles({ migrationsFolder: packagePath('shared/db/migrations') });
+  const known = readMigrations().length;
   // The usual case takes no lock and needs no right to create anything.
-  if ((await schemaVersion(db, migrations.length)) === migrations.length) return 0;
+  if ((await schemaVersion(db, known)) === known) return 0;
 
   return transaction(db, async (tx) => {
     await query(tx, 'select pg_advisory_xact_lock($1, 0)', LOCKS.migration);
@@ -17,19 +20,26 @@ export async function migrate(db: Database): Promise<number> {
     if (encoding !== 'UTF8') {
       throw new InputError(`The database's encoding is ${encoding}. Create one with ENCODING 'UTF8', and use that.`);
     }
-    await tx.$client.query(`
-      create schema if not exists tastemill_data;
-      create table if not exists tastemill_data.migrations (
-        version integer primary key,
-        applied_at timestamptz not null default now()
-      )`);
-    const applied = await schemaVersion(tx, migrations.length);
-    for (let version = applied + 1; version <= migrations.length; version++) {
-      for (const statement of migrations[version - 1].sql) await tx.$client.query(statement);
-      await query(tx, 'insert into tastemill_data.migrations (version) values ($1)', version);
-    }
-    return migrations.length - applied;
+    return applyMigrations(tx);
   });
+}
+
+/** The caller holds the migration lock. Returns how many were applied. */
+export async function applyMigrations(tx: Transaction, upTo = Infinity): Promise<number> {
+  const migrations = readMigrations();
+  await tx.$client.query(`
+    create schema if not exists tastemill_data;
+    create table if not exists tastemill_data.migrations (
+      version integer primary key,
+      applied_at timestamptz not null default now()
+    )`);
+  const applied = await schemaVersion(tx, migrations.length);
+  const due = migrations.slice(applied, upTo);
+  for (const [i, { sql }] of due.entries()) {
+    for (const statement of sql) await tx.$client.query(statement);
+    await query(tx, 'insert into tastemill_data.migrations (version) values ($1)', applied + i + 1);
+  }
+  return due.length;
 }
 
 async function schemaVersion(db: Queryable, known: number): Promise<number> {

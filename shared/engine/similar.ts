@@ -27,6 +27,7 @@ export class SimilarItems {
   readonly #workspace: Workspace;
   readonly #factors: Factors;
   readonly #rank: number;
+  readonly #popularity: Int32Array;
   readonly #candidates: DescribedItem[];
   readonly #positions: Map<number, number>;
   readonly #space: TagSpace;
@@ -43,6 +44,7 @@ export class SimilarItems {
     this.#workspace = workspace;
     this.#factors = factors.items;
     this.#rank = params.rank;
+    this.#popularity = model.popularity;
     this.#candidates = candidates;
     this.#levelling = levellingOf(factors.items, params.rank, candidates);
     this.#positions = new Map(candidates.map(({ key }, position) => [key, position]));
@@ -51,7 +53,7 @@ export class SimilarItems {
 
   static async create(workspace: Workspace, model: Model, candidates: DescribedItem[]): Promise<SimilarItems> {
     const similar = new SimilarItems(workspace, model, candidates);
-    await similar.#indexCandidates(model.popularity);
+    await similar.#indexCandidates();
     return similar;
   }
 
@@ -63,7 +65,7 @@ export class SimilarItems {
       const offsets = workspace.allocate(Int32Array, items.length + 1);
       const indices = workspace.allocate(Int32Array, items.length);
       items.forEach((item, row) => {
-        const share = item.tags.length === 0 ? 0 : item.column < 0 ? TAG_SHARE.untouched : TAG_SHARE.touched;
+        const share = tagShareOf(item);
         this.#describe(item, vectorOf(queries, row), 1 - share, share);
         const itself = this.#positions.get(item.key);
         offsets[row + 1] = offsets[row] + Number(itself !== undefined);
@@ -84,24 +86,39 @@ export class SimilarItems {
     });
   }
 
-  async #indexCandidates(popularity: Int32Array): Promise<void> {
-    const half = Math.min(HALF_SUPPORT, popularity[0] / 10);
-    // An untouched item counts as one that just has half support.
-    const supportOf = ({ column }: DescribedItem): number =>
-      column < 0 ? 0.5 : popularity[column] / (popularity[column] + half);
+  /** Scores the first `most` of some items that are not candidates, by their factors alone. */
+  scoreOthers(item: DescribedItem, others: DescribedItem[], most: number): { key: number; score: number }[] {
+    const direction = this.#directionOf(item);
+    return others
+      .filter(({ key }) => key !== item.key && !this.#positions.has(key))
+      .slice(0, most)
+      .map((other) => {
+        const cosine = this.#directionOf(other).reduce((sum, value, d) => sum + value * direction[d], 0);
+        return { key: other.key, score: (1 - tagShareOf(item)) * this.#supportOf(other) * cosine };
+      })
+      .filter(({ score }) => score > 0);
+  }
+
+  /** An untouched item counts as one that just has half support. */
+  #supportOf({ column }: DescribedItem): number {
+    const popularity = this.#popularity;
+    return column < 0 ? 0.5 : popularity[column] / (popularity[column] + Math.min(HALF_SUPPORT, popularity[0] / 10));
+  }
+
+  async #indexCandidates(): Promise<void> {
     for (const item of this.#candidates) {
       const direction = item.column >= 0 && item.tags.length > 0 && this.#directionOf(item);
       if (!direction) continue;
       for (const tag of item.tags.filter((one) => this.#space.weightOf(one) > 0)) {
         const centre = this.#centres.get(tag) ?? { sum: new Float32Array(this.#rank), weight: 0 };
-        const support = supportOf(item);
+        const support = this.#supportOf(item);
         for (let d = 0; d < direction.length; d++) centre.sum[d] += support * direction[d];
         this.#centres.set(tag, { sum: centre.sum, weight: centre.weight + support });
       }
     }
     const vectors = allocateFactors(this.#workspace, this.#candidates.length, this.#rank + this.#space.dimensions);
     for (const [row, item] of this.#candidates.entries())
-      this.#describe(item, vectorOf(vectors, row), supportOf(item), supportOf(item));
+      this.#describe(item, vectorOf(vectors, row), this.#supportOf(item), this.#supportOf(item));
     this.#index = await indexItems(this.#workspace, vectors);
   }
 
@@ -130,6 +147,10 @@ export class SimilarItems {
     }
     return direction;
   }
+}
+
+function tagShareOf({ tags, column }: DescribedItem): number {
+  return tags.length === 0 ? 0 : column < 0 ? TAG_SHARE.untouched : TAG_SHARE.touched;
 }
 
 /** A factor that is stronger than the mean is scaled down to it. */

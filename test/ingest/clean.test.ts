@@ -16,7 +16,7 @@ async function clean(lines, settings = {}, { feedback = 'implicit', aliases = {}
   const pairs = Object.entries(aliases).map((pair) => pair.map(key));
   const aliasOf = sequence(ids.items.size);
   for (const [alias, item] of pairs) aliasOf[alias] = item;
-  const rows = rowsOfBlocks(blocks);
+  const rows = rowsOfBlocks(blocks, 'implicit');
   const rules = applyRules(rows, {
     settings: settingsOf({ clean: settings }).clean,
     feedback,

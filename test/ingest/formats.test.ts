@@ -230,3 +230,26 @@ test.each([
 ])('%s is refused', async (_, content, message) => {
   await expect(read(content())).rejects.toThrow(message);
 });
+
+test.each([
+  ['a list of items', ['{"user":"a","items":["x","y"]}'], /holds lists/],
+  ['a title beside a place', ['user_id,title,location,rating', 'a,Up,Oslo,4'], /title or location/],
+  ['a year that may come first', ['user,item,date', 'a,x,24-03-15', 'a,y,24-03-16'], /--date-order/],
+])('%s is not guessed at', async (_, lines, message) => {
+  await expect(read(lines)).rejects.toThrow(message);
+});
+
+test('order numbers are not comments, and a time of day is not the time', async () => {
+  const { rows, times } = await read([
+    'order,customer_id,product_id,order_date,time,note',
+    '#1001,al,cup,2024-01-02,12:30:45,',
+    '#1002,bob,cap,2024-01-03,09:00:00,"leave at\nthe door"',
+    '#1003,cy,hat,2024-01-04,10:00:00',
+  ]);
+  expect(rows.map(([user]) => user)).toEqual(['al', 'bob', 'cy']);
+  expect(times[2]).toBe('2024-01-04T00:00:00.000Z');
+});
+
+test('roles that rest on the order of named columns come with a notice', async () => {
+  expect((await read(['film_ref,critic,rating', 'Up,al,4'])).layout.notices.join()).toContain('user=film_ref');
+});

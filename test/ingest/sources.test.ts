@@ -161,6 +161,43 @@ test("a catalogue's names and tags win over a name column, and follow its file",
   expect((await names()).map(({ name }) => name)).toEqual(['up', 'Downer', null]);
 });
 
+test('a copy that grows takes the place of its original', async () => {
+  const dataset = mill.dataset();
+  const [first, second] = ['a.csv', 'b.csv'].map((name) => write(name, [HEADER, 'a,x,1', 'b,y,2']));
+  await dataset.run({ sources: [first, second] });
+  appendFileSync(second, 'c,z,4\n');
+  await dataset.run();
+  expect(await total(dataset)).toBe(7);
+  expect((await dataset.run()).status).toBe('unchanged');
+  rmSync(second);
+  await dataset.run();
+  expect(await total(dataset)).toBe(7);
+});
+
+test('a file that is given another role takes its rows out of the old one', async () => {
+  const dataset = mill.dataset();
+  const folder = newFolder();
+  writeFileSync(join(folder, 'log.csv'), `${HEADER}\na,x,1\nb,y,2\n`);
+  writeFileSync(join(folder, 'same.txt'), 'y\tx\n');
+  await dataset.run({ sources: folder });
+  await dataset.run({ aliases: join(folder, 'same.txt') });
+  expect(await dataset.interactions()).toEqual([
+    ['a', 'x', 1],
+    ['b', 'x', 2],
+  ]);
+});
+
+test('beside ratings, a file with no values gives no ratings', async () => {
+  const dataset = mill.dataset();
+  const ratings = write('ratings.csv', ['user,item,rating', 'a,x,5', 'b,y,2']);
+  await dataset.run({ sources: [ratings, write('views.csv', ['user,item', 'a,x', 'a,y'])] });
+  expect(await dataset.interactions()).toEqual([
+    ['a', 'x', 5],
+    ['a', 'y', null],
+    ['b', 'y', 2],
+  ]);
+});
+
 describe('a SQL source', () => {
   // Job threads copy the environment when they start, so these runs are processes of their own.
   const run = async (dataset, args, url = mill.url) =>
@@ -182,6 +219,15 @@ describe('a SQL source', () => {
       ['a', 'x', 2],
       ['b', 'y', 1],
     ]);
+  });
+
+  test('a row that changes at the last cursor value is not counted twice', async () => {
+    const dataset = own.dataset();
+    await mill.sql("create table daily as select 'a' as user_id, 'x' as item_id, 3 as plays, date '2024-01-01' as day");
+    await run(dataset, ['--sql', 'select * from daily', '--cursor', 'day']);
+    await mill.sql('update daily set plays = 5');
+    await run(dataset, []);
+    expect(await dataset.interactions()).toEqual([['a', 'x', 5]]);
   });
 
   test('with no cursor it is replaced when its rows differ, in whatever order they come', async () => {

@@ -6,7 +6,7 @@ import { write } from './files.ts';
 /** A file's raw rows as [user, item, value], with its times, rejected lines and guesses. */
 export async function read(content, options = {}) {
   const { blocks, ids, reading, layout } = await readInMemory({ path: write('data', content), ...options });
-  const { users, items, values, times } = rowsOfBlocks(blocks);
+  const { users, items, values, times } = rowsOfBlocks(blocks, 'implicit');
   return {
     rows: Array.from(users, (user, row) => [
       ids.users.idOf(user),

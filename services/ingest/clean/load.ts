@@ -21,7 +21,7 @@ export async function loadRawRows(
   checkCleaningFits(total, keepsTimes);
   const rows = allocateRows(total, keepsTimes);
   await readBlocks(tx, datasetId, 'interactions', ['users', 'items', 'values', 'times'], (block) => {
-    appendBlock(rows, block);
+    appendBlock(rows, block, feedback);
     onProgress(rows.count / total);
   });
   return rows;

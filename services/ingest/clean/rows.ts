@@ -1,3 +1,4 @@
+import type { Feedback } from '../../../shared/config/schema.ts';
 import { type Block, keysIn, numbersIn } from '../../../shared/db/source-blocks.ts';
 
 /** Interactions by column, with keys for ids. Rules change them in place. Only the first `count` are in use. */
@@ -21,24 +22,25 @@ export function allocateRows(capacity: number, hasTimes: boolean): Rows {
   };
 }
 
-export function appendBlock(rows: Rows, block: Block): void {
+/** A row with no value is one event, or among ratings is seen but not rated. */
+export function appendBlock(rows: Rows, block: Block, feedback: Feedback): void {
   const [start, end] = [rows.count, rows.count + block.rows];
   const [values, times] = [numbersIn(block, 'values'), numbersIn(block, 'times')];
   rows.users.set(keysIn(block, 'users'), start);
   rows.items.set(keysIn(block, 'items'), start);
   if (values) rows.values.set(values, start);
-  else rows.values.fill(1, start, end);
+  else rows.values.fill(feedback === 'explicit' ? Number.NaN : 1, start, end);
   if (times) rows.times?.set(times, start);
   else rows.times?.fill(Number.NaN, start, end);
   rows.count = end;
 }
 
-export function rowsOfBlocks(blocks: Block[]): Rows {
+export function rowsOfBlocks(blocks: Block[], feedback: Feedback): Rows {
   const rows = allocateRows(
     blocks.reduce((sum, block) => sum + block.rows, 0),
     blocks.some(({ columns }) => columns.times),
   );
-  for (const block of blocks) appendBlock(rows, block);
+  for (const block of blocks) appendBlock(rows, block, feedback);
   return rows;
 }
 

@@ -9,6 +9,8 @@ const WEAK_USERS = words('session device anonymous email login cookie');
 const ITEMS = words(`item product sku stock article artist singer band track song album movie film video show anime book
   isbn asin game app place venue business poi location restaurant hotel course content news post page recipe episode
   podcast i artikel produkt produit producto articulo 物品 商品 歌手 歌曲 电影 アイテム`);
+/** These items are as often where something happened. */
+export const CONTEXTS = words('app place location content page');
 const ID_ENDINGS = words('id key code no nr number uuid idx index 编号');
 const NAME_ENDINGS = words('name title 名 名称');
 

@@ -3,7 +3,7 @@ import { InputError } from '../../../shared/errors.ts';
 import { nearest, shorten } from '../../../shared/text.ts';
 import type { Table } from '../read/table.ts';
 import { isDate, isEpoch } from '../read/times.ts';
-import { type Meaning, meaningOf, normalName } from './column-names.ts';
+import { CONTEXTS, type Meaning, meaningOf, normalName } from './column-names.ts';
 import { cellsOf, isNumeric, shareOf } from './shapes.ts';
 
 type ColumnRole = keyof ColumnChoices;
@@ -126,6 +126,10 @@ function pickEntity({ table, columns, free, refuse }: Guessing, role: 'user' | '
   if (new Set(candidates.map(({ entity }) => entity)).size > 1) {
     refuse(`The ${role} could be ${candidates.map(({ position }) => table.header?.[position]).join(' or ')}.`);
   }
+  const title = free().find(({ meaning }) => meaning?.role === 'name' && !meaning.weak);
+  const [{ entity, form, position } = { entity: '', form: '', position: 0 }] = candidates;
+  if (title && candidates.length === 1 && form === 'bare' && CONTEXTS.includes(entity))
+    refuse(`The item could be ${table.header?.[title.position]} or ${table.header?.[position]}.`);
   const forms = ['id', 'bare', 'name'];
   columns[role] = candidates.sort((a, b) => forms.indexOf(a.form) - forms.indexOf(b.form))[0]?.position;
 }
@@ -136,7 +140,10 @@ function pickNamed(
   meant: Meaning['role'],
   confirms = (_: Column) => false,
 ): void {
-  const named = free().filter(({ meaning }) => meaning?.role === meant);
+  // A time of day, or the name of a weekday, is no time.
+  const isUsable = ({ cells }: Column): boolean =>
+    meant !== 'time' || cells.length === 0 || cells.some((cell) => isNumeric(cell) || isDate(cell));
+  const named = free().filter((column) => column.meaning?.role === meant && isUsable(column));
   const isText = meant === 'name';
   const fits = (column: Column): boolean =>
     isText || confirms(column) || (meant === 'count' && isMostlyNumbers(column));

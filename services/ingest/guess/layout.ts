@@ -1,5 +1,6 @@
 import type { ColumnChoices, Input, Role } from '../../../shared/config/inputs.ts';
 import type { Feedback } from '../../../shared/config/schema.ts';
+import { InputError } from '../../../shared/errors.ts';
 import type { Guess } from '../../../shared/reports.ts';
 import { type Decimal, guessDecimal } from '../read/numbers.ts';
 import { type Table, WHOLE_FILE } from '../read/table.ts';
@@ -32,8 +33,10 @@ export async function guessLayout(
   input: Input,
   others: ColumnChoices[] = [],
 ): Promise<Layout> {
-  const fits = (choices: ColumnChoices): boolean =>
-    Object.values(choices).every((name) => name === 'none' || table.header?.includes(name ?? ''));
+  const fits = (choices: ColumnChoices): boolean => {
+    const names = Object.values(choices).filter((name) => name !== 'none');
+    return names.length > 0 && names.every((name) => table.header?.includes(name ?? ''));
+  };
   const chosen = input.columns ?? (table.header && others.find(fits));
   const columns = guessColumns(table, role, chosen);
   const nameOf = (position: number): string => table.header?.[position] || String(position + 1);
@@ -52,7 +55,17 @@ export async function guessLayout(
     ],
     notices: [],
   };
+  const list = [columns.user, columns.item].find((position) => table.lists?.includes(position ?? -1));
+  if (list !== undefined)
+    throw new InputError(
+      `"${nameOf(list)}" holds lists, and an id is one value. Write a row for each member, or take the first by naming ${nameOf(list)}.0 in --columns.`,
+    );
   if (role !== 'interactions') return layout;
+
+  if (isDoubtful(table, columns, chosen ?? {}, others))
+    layout.notices.push(
+      `The columns were taken as ${roles.join(',')}. If that is wrong, say which is which with --columns.`,
+    );
 
   if (columns.value === undefined) {
     layout.guesses.push({ what: 'value', value: 'each row is one event', flag: '--columns' });
@@ -87,6 +100,17 @@ export async function guessLayout(
   return layout;
 }
 
+/** Whether a role rests on the order of named columns, on a loose name, or on an order that another source lacks. */
+function isDoubtful({ header }: Table, columns: Columns, chosen: ColumnChoices, others: ColumnChoices[]): boolean {
+  const guessed = (['user', 'item', 'value'] as const).filter((role) => !chosen[role] && columns[role] !== undefined);
+  return guessed.some((role) => {
+    const position = columns[role] ?? 0;
+    if (!header) return others.some((other) => /^\d+$/.test(other[role] ?? '') && Number(other[role]) !== position + 1);
+    const meaning = meaningOf(header[position]);
+    return role === 'value' ? meaning?.role === 'count' && meaning.weak : !meaning;
+  });
+}
+
 function holdsWholeNumbers(cells: string[]): boolean {
   const ids = cells.filter((cell) => !MISSING_ID.test(cell));
   if (ids.some((id) => /^\d+\.\d*[1-9]\d*$/.test(id))) return false;
@@ -99,6 +123,9 @@ class Decided extends Error {}
 async function guessDateOrder(table: Table, column: number): Promise<DateOrder | undefined> {
   const dates = [...new Set(cellsOf(table.sample, column))].filter((cell) => possibleOrders(cell).length > 0);
   if (dates.length === 0) return undefined;
+  // In 24-03-15, the year is the part that varies least.
+  const variety = (part: RegExp): number => new Set(dates.map((date) => part.exec(date)?.[1])).size;
+  if (variety(/^\d\d\D\d\d?\D(\d\d?)\b/) > variety(/^(\d+)/)) throw unclearDateError(dates[0]);
   const told = new Set(dates.map(possibleOrders).flatMap((orders) => (orders.length === 1 ? orders : [])));
   if (told.size === 0 && table.resumable) {
     let last = '';

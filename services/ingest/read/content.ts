@@ -60,7 +60,7 @@ export async function isGzipped(path: string): Promise<boolean> {
   }
 }
 
-export function explainFileError(error: unknown): unknown {
+function explainFileError(error: unknown): unknown {
   const code = codeOf(error);
   if (code?.startsWith('Z_'))
     return new InputError('Its gzip data is damaged or cut short. Copy or download it again.');

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import type { FileInput } from '../../../shared/config/inputs.ts';
+import type { ColumnChoices, FileInput } from '../../../shared/config/inputs.ts';
 import type { Block } from '../../../shared/db/source-blocks.ts';
 import { InputError } from '../../../shared/errors.ts';
 import { IdTable } from '../../../shared/id-table.ts';
@@ -23,6 +23,7 @@ export async function readInMemory(
   input: FileInput,
   ids: Ids = { users: new IdTable(), items: new IdTable() },
   idsOnly = false,
+  others: ColumnChoices[] = [],
 ): Promise<FileInMemory> {
   const found = await stat(input.path).catch(() => undefined);
   if (!found) throw await missingFileError(input.path);
@@ -30,7 +31,7 @@ export async function readInMemory(
     if (!found.isFile()) throw new InputError('It is not a file. Name one file.');
     const table = await openFile(input);
     if (table.sample.length === 0) throw new InputError('It has no rows. Check that it is the right file.');
-    const layout = await guessLayout(table, 'interactions', input);
+    const layout = await guessLayout(table, 'interactions', input, others);
     if (idsOnly) layout.columns = { user: layout.columns.user, item: layout.columns.item };
     const blocks: Block[] = [];
     const store = async (more: Block[]): Promise<void> => void blocks.push(...more);

@@ -25,6 +25,7 @@ export function cellOf(value: unknown): string {
 
 export interface NestedColumns {
   header: string[];
+  lists: number[];
   /** Columns that are not `wanted` are left empty. */
   cellsOf(object: Nested, wanted?: number[]): string[];
 }
@@ -50,6 +51,9 @@ export function columnsOf(sample: Nested[], { columns }: ReadOptions, keys: stri
   const steps = [...paths.values()];
   return {
     header: [...paths.keys()],
+    lists: steps.flatMap((path, column) =>
+      sample.some((object) => Array.isArray(valueAt(object, path))) ? column : [],
+    ),
     cellsOf: (object, wanted) =>
       steps.map((path, column) => (!wanted || wanted.includes(column) ? cellOf(valueAt(object, path)) : '')),
   };

@@ -100,7 +100,7 @@ export class Scanner {
   #scanQuoted(bytes: Buffer, start: number, isLast: boolean, isSuspect: boolean): number {
     const lineEnd = bytes.indexOf(this.#dialect.lineBreak, start);
     const line = this.line + 1;
-    const mayContinue = line >= this.#options.firstLine && bytes[start] !== HASH;
+    const mayContinue = line >= this.#options.firstLine && !mayBeComment(bytes, start);
     const row =
       lineEnd - start > LIMITS.lineBytes
         ? 'unclosed'
@@ -133,12 +133,17 @@ export class Scanner {
   #admits(bytes: Buffer, start: number, end: number, count: number, line: number, isSuspect: boolean): boolean {
     const { width, firstLine } = this.#options;
     if (line < firstLine || count === 0) return false;
-    // "#1 Fan" may be an id, so a row of the usual width is a comment only if a space follows the mark.
-    if (bytes[start] === HASH && width > 0 && (count !== width || bytes[start + 1] === 0x20)) return false;
+    // "#metal" may be an id, so a row of the usual width is a comment only if a space follows the mark.
+    if (mayBeComment(bytes, start) && width > 0 && (count !== width || bytes[start + 1] === 0x20)) return false;
     const fault = end - start > LIMITS.lineBytes ? TOO_LONG : isSuspect && textFault(bytes.subarray(start, end));
     if (fault) this.#sink.reject(line, fault, excerpt(bytes, start, end));
     return !fault;
   }
+}
+
+/** An order number such as #1002 never starts a comment. */
+function mayBeComment(bytes: Buffer, start: number): boolean {
+  return bytes[start] === HASH && !(bytes[start + 1] >= 0x30 && bytes[start + 1] <= 0x39);
 }
 
 function startsWith(bytes: Buffer, at: number, prefix: Buffer): boolean {

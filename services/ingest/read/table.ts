@@ -21,6 +21,8 @@ export const WHOLE_FILE: Span = { fromByte: 0, toByte: Infinity, linesBefore: 0 
 /** Any source, as rows of text fields. */
 export interface Table {
   header: string[] | undefined;
+  /** The columns that hold lists. */
+  lists?: number[];
   width: number;
   /** The first rows of data. */
   sample: string[][];

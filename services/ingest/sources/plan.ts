@@ -17,6 +17,8 @@ export interface FilePlan {
   action: 'keep' | 'grow' | 'load' | 'copy';
   /** For a copy, the location of the source that holds its rows. */
   original?: string;
+  /** For a copy that has grown, the source whose rows it now holds too. */
+  outgrows?: Source;
 }
 
 export interface Plan {
@@ -41,15 +43,24 @@ export async function planFiles(inputs: FileInput[], sources: Source[]): Promise
   );
   const locationOf = (source: Source): string =>
     files.find((file) => file.source === source)?.input.path ?? source.location;
-  const holders = new Map([...kept.values()].map((source) => [source.state.hash, locationOf(source)]));
-  for (const { action, identity, input } of files) if (action === 'grow') holders.set(identity.hash, input.path);
+  const holders = new Map<string, string>();
+  const hold = (location: string, hash?: string, options?: string): void => {
+    holders.set(`${hash}`, location).set(`${hash} ${options}`, location);
+  };
+  for (const source of kept.values()) hold(locationOf(source), source.state.hash, source.state.options);
+  for (const { action, identity, input, options } of files)
+    if (action === 'grow') hold(input.path, identity.hash, options);
 
   for (const file of files.filter(({ action }) => action === 'load')) {
-    const { source, identity, input } = file;
-    const formerOriginal = source?.state.hash === identity.hash ? kept.get(source.copyOf ?? -1) : undefined;
-    file.original = formerOriginal ? locationOf(formerOriginal) : holders.get(identity.hash);
-    if (file.original && !input.sheet) file.action = 'copy';
-    else holders.set(identity.hash, input.path);
+    const { source, identity, input, options } = file;
+    const former = input.sheet ? undefined : kept.get(source?.copyOf ?? -1);
+    // Another sheet of the same workbook holds other rows.
+    const holder = holders.get(input.sheet ? `${identity.hash} ${options}` : identity.hash);
+    file.original = former && source?.state.hash === identity.hash ? locationOf(former) : holder;
+    if (file.original) file.action = 'copy';
+    else hold(input.path, identity.hash, options);
+    if (!file.original && former && former.state.hash === identity.prefixes.get(former.state.bytes ?? 0)?.hash)
+      file.outgrows = former;
   }
   return { files, vanished: [...vanished] };
 }

@@ -43,10 +43,24 @@ export async function syncFiles(
   const copies = files.filter(({ action }) => action === 'copy');
   const loaded = copies.length > 0 ? await ofRole() : [];
   for (const file of copies) reports.push(await markCopy(loader, file, loaded));
-  return [
-    ...reports,
-    ...vanished.filter(({ copyOf }) => copyOf === null).map(({ location }) => untouched(loader, location, 'missing')),
-  ];
+  for (const file of files.filter(({ outgrows }) => outgrows)) await takeOver(loader, file, await ofRole());
+  const missing = vanished.filter(
+    (source) => source.copyOf === null && !files.some(({ outgrows }) => outgrows === source),
+  );
+  return [...reports, ...missing.map(({ location }) => untouched(loader, location, 'missing'))];
+}
+
+/** The original, unless it has changed too, and its other copies become copies of the one that has grown. */
+async function takeOver(loader: Loader, { input, source, outgrows }: FilePlan, loaded: Source[]): Promise<void> {
+  const original = loaded.find(
+    ({ id, copyOf, state }) => id === outgrows?.id && copyOf === null && state.hash === outgrows.state.hash,
+  );
+  if (!original || !source) return;
+  for (const other of loaded.filter(({ id, copyOf }) => id === original.id || copyOf === original.id))
+    await saveSource(loader, { ...(await emptySource(loader, other)), copyOf: source.id, state: other.state });
+  loader.notices.push(
+    `${shortLocation(input.path)} starts with all of ${shortLocation(original.location)}, so it takes its place.`,
+  );
 }
 
 function stateOf({ options, identity: { hash, bytes, endsWithLineBreak }, stamp, isSettled }: FilePlan): SourceState {

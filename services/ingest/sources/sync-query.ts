@@ -22,18 +22,19 @@ import {
 } from './loader.ts';
 
 /** With a cursor, adds the rows that are new. With none, replaces the source's rows if the result has changed. */
-export async function syncQuery(loader: Loader, input: QueryInput): Promise<SourceReport> {
+export async function syncQuery(loader: Loader, input: QueryInput, isAfresh = false): Promise<SourceReport> {
   const { tx, dictionary, role } = loader;
   const location = locationOf(input);
   const options = fingerprintOf(input);
   const known = (await listSources(tx, loader.datasetId)).find(
     (source) => source.role === role && source.location === location,
   );
-  const isSameQuery = known?.state.options === options;
+  const isSameQuery = !isAfresh && known?.state.options === options;
   const resumed = isSameQuery ? known.state.cursor : undefined;
 
-  return withQuery(input, resumed?.value, async (result) => {
-    const tracker = input.cursor ? trackCursor(result, input.cursor, resumed) : trackContent();
+  let tracker = trackContent();
+  const report = await withQuery(input, resumed?.value, async (result) => {
+    if (input.cursor) tracker = trackCursor(result, input.cursor, resumed);
     const table = await result.asTable(tracker.isNew);
     if (resumed && table.sample.length === 0) return untouched(loader, location, 'unchanged');
 
@@ -58,10 +59,14 @@ export async function syncQuery(loader: Loader, input: QueryInput): Promise<Sour
       state,
     );
   });
+  // Such as today's row of a query that sums by day. Added beside its earlier form, it would count twice.
+  return tracker.hasRewrittenRows?.() ? syncQuery(loader, input, true) : report;
 }
 
 interface Tracker {
   isNew(cells: string[]): boolean;
+  /** Whether rows that were loaded have gone, and others with the same cursor value have come. */
+  hasRewrittenRows?(): boolean;
   state(): Pick<SourceState, 'hash' | 'cursor'>;
 }
 
@@ -104,6 +109,7 @@ function trackCursor({ header }: QueryResult, name: string, resumed: SourceState
       newRows.push(cells);
       return true;
     },
+    hasRewrittenRows: () => [1, -1].every((sign) => [...seen.values()].some((times) => sign * times > 0)),
     state() {
       if (value === undefined) return {};
       return { cursor: { value, rows: [...(value === resumed?.value ? resumed.rows : []), ...newRows.map(keyOf)] } };

@@ -1,8 +1,10 @@
+import { eq } from 'drizzle-orm';
 import { type FileInput, type Input, ROLES, type Role } from '../../../shared/config/inputs.ts';
 import { locationOf, shortLocation } from '../../../shared/config/location.ts';
 import type { Config } from '../../../shared/config/schema.ts';
 import type { Transaction } from '../../../shared/db/database.ts';
 import type { Dataset } from '../../../shared/db/datasets.ts';
+import { sources } from '../../../shared/db/schema.ts';
 import { listSources } from '../../../shared/db/sources.ts';
 import { InputError } from '../../../shared/errors.ts';
 import type { SourceReport } from '../../../shared/reports.ts';
@@ -44,6 +46,7 @@ export async function syncSources(
   for (const role of ['aliases', 'items', 'interactions'] as const) {
     const inputs = config[ROLES[role]] ?? [];
     const remembered = (dataset.config[ROLES[role]] ?? []).map(locationOf);
+    await dropClaimed(tx, dataset.id, role, claimed, dictionary);
     const files = await filesOf(inputs, remembered, claimed, synced.notices);
     const [from, to] = SHARES[role];
     let share = 0;
@@ -71,6 +74,21 @@ export async function syncSources(
     synced.inputs[ROLES[role]] = inputs.filter((input) => locations.has(locationOf(input)) || !wasFile(input));
   }
   return synced;
+}
+
+/** A file that was once read in this role, and has since been given another. */
+async function dropClaimed(
+  tx: Transaction,
+  datasetId: number,
+  role: Role,
+  claimed: Set<string>,
+  dictionary: Dictionary,
+): Promise<void> {
+  for (const source of await listSources(tx, datasetId)) {
+    if (source.role !== role || !claimed.has(source.location)) continue;
+    await dictionary.deleteBlocks(source.id);
+    await tx.delete(sources).where(eq(sources.id, source.id));
+  }
 }
 
 async function filesOf(

@@ -15,7 +15,7 @@ export interface Reply {
   error?: string;
 }
 
-export const MOST_WAITING_CALLS = 500;
+const MOST_WAITING_CALLS = 500;
 
 /** A model's engine on a thread of its own, so that neither loading nor scoring holds up other requests. */
 export class EngineHost {

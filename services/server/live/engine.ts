@@ -25,6 +25,8 @@ export interface Scored {
 export interface KeyRules {
   /** These keys, and the items that they are aliases of. */
   exclude: number[];
+  /** These keys alone. */
+  hidden: number[];
   /** An item must be in each of these. */
   allow: ArrayLike<number>[];
   includeSeen: boolean;
@@ -41,6 +43,9 @@ export interface Reasons {
 
 /** The fewest candidates for similar items on demand, however few are stored. */
 const SIMILAR_CANDIDATES = 20_000;
+
+/** How many items beyond those are scored one by one, when a filter asks for them. */
+const MOST_OTHERS = 5000;
 
 export async function loadEngine(db: Database, modelId: number): Promise<Engine> {
   const workspace = new Workspace(1);
@@ -144,14 +149,29 @@ export class Engine {
     });
   }
 
-  async similarItems(key: number, tags: string[], n: number): Promise<Scored[]> {
-    const { workspace, model, candidates } = this.#held;
+  /** @param allow An item must be in each of these. */
+  async similarItems(key: number, tags: string[], n: number, allow: ArrayLike<number>[]): Promise<Scored[]> {
+    const { workspace, model, snapshot, candidates } = this.#held;
     this.#similar ??= await SimilarItems.create(workspace, model, candidates);
-    const { items, scores } = listAt(
-      await this.#similar.find([{ key, tags, column: Math.max(UNTOUCHED, this.#columnOf(key)) }], n),
-      0,
+    const item = { key, tags, column: Math.max(UNTOUCHED, this.#columnOf(key)) };
+    const { items, scores } = listAt(await this.#similar.find([item], allow.length > 0 ? candidates.length : n), 0);
+    const ranked = Array.from(items, (other, slot) => ({ key: other, score: scores[slot] }));
+    if (allow.length === 0) return ranked;
+
+    const [first, ...rest] = allow.map(
+      (keys) => new Set(Array.from(keys, (one) => snapshot.itemKeys[this.#columnOf(one)] ?? one)),
     );
-    return Array.from(items, (other, slot) => ({ key: other, score: scores[slot] }));
+    const allowed = new Set([...first].filter((one) => rest.every((keys) => keys.has(one))));
+    const others = [...allowed]
+      .map((one) => ({ key: one, tags: [], column: this.#columnOf(one) }))
+      .filter(({ column }) => column >= 0)
+      .sort((a, b) => a.column - b.column);
+    return [
+      ...ranked.filter((other) => allowed.has(other.key)),
+      ...this.#similar.scoreOthers(item, others, MOST_OTHERS),
+    ]
+      .sort((a, b) => b.score - a.score)
+      .slice(0, n);
   }
 
   /** By the cosine of their factors. Nothing, for a person with no history. */
@@ -189,8 +209,8 @@ export class Engine {
     return column < this.#held.model.shape.items ? column : UNTOUCHED;
   }
 
-  #blockedBy({ exclude, allow }: KeyRules): Uint8Array | undefined {
-    if (exclude.length === 0 && allow.length === 0) return undefined;
+  #blockedBy({ exclude, hidden, allow }: KeyRules): Uint8Array | undefined {
+    if (exclude.length + hidden.length + allow.length === 0) return undefined;
     // Each list that an item is in takes one off.
     const blocked = new Uint8Array(this.#held.model.shape.items).fill(allow.length);
     allow.forEach((keys, passed) => {
@@ -200,6 +220,8 @@ export class Engine {
       }
     });
     for (const key of exclude) blocked[this.#columnOf(key)] = 1;
+    for (const key of hidden)
+      if (this.#held.snapshot.itemKeys[this.#columnOf(key)] === key) blocked[this.#columnOf(key)] = 1;
     return blocked;
   }
 }

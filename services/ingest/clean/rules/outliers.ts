@@ -6,7 +6,7 @@ import { describeRow, dropWhere, EXAMPLES, type Rule } from '../rule.ts';
  * Ten times the 99.5th percentile. That touches under 0.5% of pairs whatever their spread, and the absurd values cannot
  * move it. A count of 100 is never absurd, and under 100 pairs say too little.
  */
-export function believableLimit(values: Float32Array): number {
+function believableLimit(values: Float32Array): number {
   return values.length < 100 ? Infinity : Math.max(100, 10 * fromFloat32(quantile(values, 0.995)));
 }
 

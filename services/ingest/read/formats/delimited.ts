@@ -48,7 +48,7 @@ export const delimited: FileFormat = {
 };
 
 /** The file's first whole lines, as UTF-8. */
-export async function sampleLines(path: string, encoding: string): Promise<Buffer> {
+async function sampleLines(path: string, encoding: string): Promise<Buffer> {
   for (const size of [1 << 17, 2 * LIMITS.lineBytes]) {
     const head = await headOf(textOf(path, encoding, WHOLE_FILE, 1 << 17), size);
     const lineBreak = lineBreakOf(head);

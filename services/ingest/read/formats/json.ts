@@ -80,9 +80,10 @@ async function tableOf(
       `Line ${first[0].line} is not a row: ${first[0].fault}. Each row must be an object such as {"user": "a", "item": "b"}.`,
     );
   }
-  const { header, cellsOf } = columnsOf(sample, options);
+  const { header, lists, cellsOf } = columnsOf(sample, options);
   return {
     header,
+    lists,
     width: header.length,
     sample: sample.map((object) => cellsOf(object)),
     guesses: [

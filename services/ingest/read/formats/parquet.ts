@@ -26,10 +26,11 @@ export const parquet: FileFormat = {
     const keys = parquetSchema(metadata).children.map((child) => child.element.name);
     const rowEnd = Math.min(SAMPLE_ROWS, Number(metadata.num_rows));
     const sample: Nested[] = await parquetReadObjects({ ...source, rowEnd }).catch(damaged);
-    const { header, cellsOf } = columnsOf(sample, options, keys);
+    const { header, lists, cellsOf } = columnsOf(sample, options, keys);
 
     return {
       header,
+      lists,
       width: header.length,
       sample: sample.map((object) => cellsOf(object)),
       guesses: [{ what: 'format', value: 'parquet', flag: '--format' }],

@@ -22,7 +22,7 @@ const METRICS = {
   auc: 'AUC',
   'coverage@10': 'Share of the catalogue shown',
   'popularShare@10': 'Share that goes to the top 1%',
-  rmse: 'RMSE, against the mean',
+  rmse: 'RMSE',
 };
 const SETTINGS = ['rank', 'alpha', 'confidence', 'ridge', 'regParam', 'itemDamping', 'neighbors'] as const;
 
@@ -70,8 +70,8 @@ function qualityCard({ metrics, baseline, byHistory, protocol }: EvaluateReport)
     metric(group.baseline),
   ]);
   return card('Held-out quality', [
-    table(['Metric', '>Model', '>Most popular'], [...rows, ...groups]),
-    html`<p class="fine">${protocol}.</p>`,
+    table(['Metric', '>Model', '>Baseline'], [...rows, ...groups]),
+    html`<p class="fine">The baseline lists the most popular items${'rmse' in metrics ? ' and predicts the mean rating' : ''}. Protocol: ${protocol}.</p>`,
   ]);
 }
 
@@ -96,7 +96,10 @@ function searchCard(trials: SearchTrial[]): Content {
     const costOf = ({ metrics }: SearchTrial): number => metrics?.rmse ?? -(metrics?.['ndcg@20'] ?? -1e9);
     const own = trials.filter((trial) => trial.part === part).sort((a, b) => costOf(a) - costOf(b));
     const keys = SETTINGS.filter((key) => own.some(({ settings }) => settings[key]));
-    const headings = [part === 'rating' ? '>RMSE' : '>NDCG@20', ...keys.map((key) => `>${key}`)];
+    const headings = [
+      part === 'rating' ? 'RMSE of the rating model' : 'NDCG@20 of the lists',
+      ...keys.map((key) => `>${key}`),
+    ];
     const rows = own.map(({ settings, metrics, error }) => [
       metrics ? Math.abs(costOf({ part, settings, metrics })).toFixed(4) : error,
       ...keys.map((key) => settings[key]),
