@@ -63,6 +63,7 @@ export interface KernelTasks {
     losses: Float32Array,
   ];
   selectTop: [
+    groups: number,
     queries: Float32Array,
     queryRows: Int32Array,
     items: Float32Array,

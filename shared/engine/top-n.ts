@@ -43,10 +43,13 @@ export function topByProduct(
   return workspace.scoped(async () => {
     const items = workspace.allocate(Int32Array, rows.length * n);
     const scores = workspace.allocate(Float32Array, rows.length * n);
+    // Few enough that every thread has work, and that the groups' marks stay small.
+    const groups = Math.max(1, Math.floor(Math.min(16, rows.length / 128, 24e6 / factors.rows)));
     await workspace.run(
       'selectTop',
-      evenRanges(rows.length, Math.min(order.length, 4000) * factors.stride),
-      factors.rows + 32 * factors.stride + 64 * (n + 1),
+      evenRanges(rows.length, Math.min(order.length, 4000) * factors.stride, 8 * groups),
+      groups * (factors.rows + 32 * factors.stride + 64 * (n + 2)),
+      groups,
       queries.data,
       workspace.hold(rows),
       factors.data,

@@ -12,7 +12,11 @@ const workspace = useWorkspace();
 
 test('the pruned top N equals brute force', async () => {
   const shape = fc.record({
-    users: fc.integer({ min: 1, max: 20 }),
+    // Many users scan in several groups at once.
+    users: fc.oneof(
+      { arbitrary: fc.integer({ min: 1, max: 20 }), weight: 9 },
+      { arbitrary: fc.integer({ min: 256, max: 450 }), weight: 1 },
+    ),
     items: fc.integer({ min: 1, max: 300 }),
     rank: fc.integer({ min: 1, max: 20 }),
     n: fc.integer({ min: 1, max: 40 }),

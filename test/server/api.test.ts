@@ -315,6 +315,24 @@ test.each([
   expect(await call(method, path, body)).toMatchObject({ status, body: { message: expect.stringMatching(message) } });
 });
 
+test('a user whom cleaning leaves out keeps their live list, and a rollback stops the open run', async () => {
+  const strict = mill.dataset('strict');
+  const settings = { 'clean.minUserItems': 5, 'model.search': false, schedule: 'off' };
+  await strict.run({ sources: write('plays.csv', ['user,item,plays', ...plantedRows()]), ...settings });
+  const own = createClient({ url: server.url, dataset: 'strict' });
+  await own.sendEvents(['i1', 'i5'].map((itemId) => ({ userId: 'shy', itemId })));
+  const { modelId } = (await strict.run()).stages.publish;
+  const list = await until(() => own.recommend('shy', { n: 50 }).then((one) => one.modelId === modelId && one));
+  expect(list.source).toBe('live');
+  expect(idsOf(list)).not.toContain('i1');
+
+  const slow = strict.run({ 'model.rank': 512, 'model.ridge': 1, 'model.iterations': 1000, 'model.tolerance': 0 });
+  await until(async () => (await mill.sql("select from tastemill.run_history where status = 'running'")).length);
+  expect((await server.request('POST', '/v1/datasets/strict/runs', { force: true })).status).toBe(409);
+  await server.request('POST', '/v1/datasets/strict/rollback');
+  expect(await slow).toMatchObject({ status: 'failed', reason: 'It was cancelled by a rollback.' });
+});
+
 test('the client throws an ApiError', async () => {
   await expect(createClient({ url: server.url, dataset: 'absent' }).popular()).rejects.toEqual(
     new ApiError(404, 'There is no dataset "absent". Check the name, or add it to the config file.'),
