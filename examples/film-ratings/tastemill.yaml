@@ -4,3 +4,5 @@ datasets:
     model:
       nonnegative: true
       rank: 4
+      ridge: 1
+      regParam: 0.03

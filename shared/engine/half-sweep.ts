@@ -26,6 +26,7 @@ export interface SolveOptions {
 }
 
 export function createSide(workspace: Workspace, matrix: SparseRows, factors: Factors, loss: Loss): Side {
+  if (loss.implicit) checkWeights(matrix.values, loss.alpha);
   const held = {
     ...matrix,
     offsets: workspace.hold(matrix.offsets),
@@ -33,6 +34,18 @@ export function createSide(workspace: Workspace, matrix: SparseRows, factors: Fa
     values: workspace.hold(matrix.values),
   };
   return { matrix: held, factors, penalties: penaltiesOf(workspace, matrix, loss), longestRow: longestRow(matrix) };
+}
+
+/** Beyond this, squares overflow or vanish in float32, and a fit may end in zeros that look like an answer. */
+const MOST_WEIGHT = 1e15;
+
+function checkWeights(strengths: Float32Array, alpha: number): void {
+  for (let entry = 0; entry < strengths.length; entry++) {
+    if (alpha * strengths[entry] > MOST_WEIGHT)
+      throw new InputError(
+        'A value times model.alpha is too large to compute with. Lower model.alpha, or set clean.maxValue.',
+      );
+  }
 }
 
 export function nonFiniteError(): InputError {

@@ -63,6 +63,6 @@ test('a database of another major version is refused with instructions', async (
   writeFileSync(join(home, 'postgres/data/PG_VERSION'), '12\n');
   expect(await sql('select 1')).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/made by Postgres 12.*pg_dump/),
+    stderr: expect.stringMatching(/made by Postgres 12.*Back it up/),
   });
 });

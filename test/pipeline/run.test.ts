@@ -103,6 +103,18 @@ test.each([
   [
     'the factors are not finite',
     {
+      feedback: 'explicit',
+      'publish.rankBy': 'rating',
+      sources: write(
+        'vast.txt',
+        plantedRows().map(([user, item], i) => `${user} ${item} ${i % 2 ? '-' : ''}1e30`),
+      ),
+    },
+    /not finite/,
+  ],
+  [
+    'the weights are beyond float32',
+    {
       'model.alpha': 1e6,
       'model.confidence': 'linear',
       'clean.maxValue': 'off',
@@ -111,7 +123,7 @@ test.each([
         plantedRows().map(([user, item]) => `${user} ${item} 1e30`),
       ),
     },
-    /not finite/,
+    /too large to compute with/,
   ],
 ])('when %s, the run fails with its reason and the live model stays', async (_, settings, reason) => {
   const dataset = mill.dataset();

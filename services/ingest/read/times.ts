@@ -20,7 +20,7 @@ export function isDate(cell: string): boolean {
 
 /** Whether a number is a time from 1990 to 2100, in seconds, milliseconds, microseconds or nanoseconds. */
 export function isEpoch(cell: string): boolean {
-  const seconds = Number(cell) > 6e8 ? fromNumber(Number(cell)) : 0;
+  const seconds = Number(cell) > 6e8 && Number(cell) < 5e18 ? fromNumber(Number(cell)) : 0;
   return (seconds > 6.3e8 && seconds < 4.1e9) || COMPACT.test(cell);
 }
 
