@@ -4,10 +4,11 @@ import { join } from 'node:path';
 import { usableCpus } from '../shared/config/environment.ts';
 import { bytesOf } from '../shared/db/array-tables.ts';
 import type { AlsOptions } from '../shared/engine/als.ts';
+import { indexItems } from '../shared/engine/item-index.ts';
 import { toStrengths } from '../shared/engine/loss.ts';
 import { sequence } from '../shared/engine/ranges.ts';
 import { heap, type SparseRows } from '../shared/engine/sparse.ts';
-import { indexItems, topByProduct } from '../shared/engine/top-n.ts';
+import { topByProduct } from '../shared/engine/top-n.ts';
 import { withWorkspace } from '../shared/engine/workspace.ts';
 import { packagePath } from '../shared/package-root.ts';
 import { fitInMemory, inScratchFolder, timed } from './measure.ts';
@@ -46,7 +47,7 @@ export async function sideBySide(counts: SparseRows, options: AlsOptions): Promi
         workspace,
         factors.users,
         sequence(matrix.rows),
-        await indexItems(workspace, factors.items),
+        await indexItems(workspace, factors.items, factors.users),
         held,
         100,
       ),

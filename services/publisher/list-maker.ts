@@ -7,6 +7,7 @@ import { popularLists } from '../../shared/db/schema.ts';
 import { getSnapshot, loadKeys, loadRows, type SnapshotKeys, type SnapshotRecord } from '../../shared/db/snapshots.ts';
 import { createScorer } from '../../shared/engine/create-scorer.ts';
 import { PARTS } from '../../shared/engine/fit.ts';
+import { type ItemIndex, indexItems, TYPICAL_QUERIES } from '../../shared/engine/item-index.ts';
 import { rankableItems } from '../../shared/engine/memory.ts';
 import { type Model, ratingModelOf } from '../../shared/engine/model.ts';
 import { gather } from '../../shared/engine/order.ts';
@@ -14,7 +15,7 @@ import { sequence } from '../../shared/engine/ranges.ts';
 import { predictRating } from '../../shared/engine/ratings.ts';
 import { SimilarItems } from '../../shared/engine/similar.ts';
 import { firstColumns } from '../../shared/engine/sparse.ts';
-import { type ItemIndex, indexItems, type Lists, listAt } from '../../shared/engine/top-n.ts';
+import { type Lists, listAt } from '../../shared/engine/top-n.ts';
 import type { Workspace } from '../../shared/engine/workspace.ts';
 
 const SLOTS_PER_BATCH = 1 << 18;
@@ -27,7 +28,7 @@ export interface ListMaker {
   record: ModelRecord;
   snapshot: SnapshotRecord;
   keys: SnapshotKeys;
-  /** With no users. */
+  /** With only its first few users. */
   model: Model;
   index: ItemIndex;
 }
@@ -46,12 +47,16 @@ export async function openListMaker(
       record,
       snapshot,
       keys: await loadKeys(tx, snapshot),
-      model: await loadModel(tx, workspace, record, { users: [0, 0], items }),
+      model: await loadModel(tx, workspace, record, {
+        users: [0, Math.min(record.shape.users, TYPICAL_QUERIES)],
+        items,
+      }),
     };
   });
   const ranking = loaded.model.relevance ?? loaded.model.rating;
   if (!ranking) throw new Error('The model has no factors');
-  return { ...loaded, workspace, settings, index: await indexItems(workspace, ranking.items) };
+  const index = await indexItems(workspace, ranking.items, loaded.model.relevance?.users);
+  return { ...loaded, workspace, settings, index };
 }
 
 /** Each batch of lists is ranked while the one before it is stored. */

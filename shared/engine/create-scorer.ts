@@ -1,8 +1,8 @@
 import { blendScorer } from './blend.ts';
+import type { ItemIndex } from './item-index.ts';
 import { type Model, ratingModelOf, strengthsOf } from './model.ts';
 import { productScorer, ratingScorer, type Scorer } from './scorer.ts';
 import type { SparseRows } from './sparse.ts';
-import type { ItemIndex } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
 /**

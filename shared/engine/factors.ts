@@ -29,12 +29,6 @@ export function dot(a: Float32Array, b: Float32Array): number {
   return sum;
 }
 
-export async function normsOf(workspace: Workspace, { data, rows, stride }: Factors): Promise<Float32Array> {
-  const norms = workspace.allocate(Float32Array, rows);
-  await workspace.run('rowNorms', evenRanges(rows, 8 * stride), 0, data, stride, norms);
-  return norms;
-}
-
 /** FᵀF, as a stride-by-stride matrix. */
 export function gramOf(workspace: Workspace, { data, rows, stride }: Factors): Promise<Float64Array> {
   return workspace.scoped(async () => {

@@ -39,7 +39,16 @@ export interface KernelTasks {
     toIndices: Int32Array,
     toValues: Float32Array,
   ];
-  rowNorms: [factors: Float32Array, stride: number, norms: Float32Array];
+  rowNorms: [factors: Float32Array, stride: number, scales: Float32Array, norms: Float32Array];
+  packItems: [
+    items: Float32Array,
+    count: number,
+    stride: number,
+    order: Int32Array,
+    norms: Float32Array,
+    scales: Float32Array,
+    packed: Uint8Array,
+  ];
   solveRows: [
     offsets: Int32Array,
     indices: Int32Array,
@@ -63,15 +72,18 @@ export interface KernelTasks {
     losses: Float32Array,
   ];
   selectTop: [
-    groups: number,
+    together: number,
     queries: Float32Array,
     queryRows: Int32Array,
+    queryScales: Float32Array,
     items: Float32Array,
     itemCount: number,
     stride: number,
+    itemScales: Float32Array,
     order: Int32Array,
     norms: Float32Array,
-    candidates: number,
+    packed: Uint8Array,
+    packedCount: number,
     excludedOffsets: Int32Array | undefined,
     excludedIndices: Int32Array | undefined,
     blocked: Uint8Array | undefined,

@@ -2,11 +2,12 @@ import { createScorer } from './create-scorer.ts';
 import { allocateFactors, dot, type Factors, gramOf, vectorOf } from './factors.ts';
 import { PARTS, type Part } from './fit.ts';
 import { contributionsTo, type FoldTarget, foldIn, oneRow } from './fold-in.ts';
+import { type ItemIndex, indexItems } from './item-index.ts';
 import { itemScalesOf, type Model, ratingModelOf, scaleByItem, strengthsOf } from './model.ts';
 import { forEachNeighbor } from './neighbors.ts';
 import { predictRating, ratedOnly } from './ratings.ts';
 import { heap, type SparseRows } from './sparse.ts';
-import { type ItemIndex, indexItems, listAt } from './top-n.ts';
+import { listAt } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
 /** Columns with their counts or ratings. `row` names the model's own vector for a user whose history has not changed. */
@@ -53,7 +54,7 @@ export class LiveModel {
     return new LiveModel(
       workspace,
       model,
-      await indexItems(workspace, items),
+      await indexItems(workspace, items, model.relevance?.users),
       model.relevance && (await gramOf(workspace, items)),
     );
   }

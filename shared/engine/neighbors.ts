@@ -50,7 +50,7 @@ export function findNeighbors(
     await workspace.run(
       'findNeighbors',
       rowRanges(byItem.offsets, 8 * Math.ceil(byUser.indices.length / byUser.rows), 100 * k),
-      8 * (count + k + 2),
+      4 * count + 8 * (k + 1),
       byItem.offsets,
       byItem.indices,
       byUser.offsets,

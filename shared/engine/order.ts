@@ -1,18 +1,32 @@
 /** The positions of non-negative numbers, from the largest number to the smallest. Equal ones keep their order. */
 export function descendingOrder(numbers: Float32Array | Int32Array): Int32Array {
   // Non-negative floats sort as their bits do, so one radix sort serves both types.
-  const keys = new Int32Array(numbers.buffer, numbers.byteOffset, numbers.length);
+  let keys = new Int32Array(numbers.buffer, numbers.byteOffset, numbers.length).slice();
   let order = new Int32Array(keys.length);
-  let sorted = new Int32Array(keys.length);
+  let [sortedKeys, sorted] = [new Int32Array(keys.length), new Int32Array(keys.length)];
   for (let i = 0; i < order.length; i++) order[i] = i;
   for (let shift = 0; shift < 32; shift += 11) {
-    const next = new Int32Array(2049);
-    for (let i = 0; i < keys.length; i++) next[((~keys[i] >>> shift) & 2047) + 1]++;
-    for (let digit = 0; digit < 2048; digit++) next[digit + 1] += next[digit];
-    for (let i = 0; i < order.length; i++) sorted[next[(~keys[order[i]] >>> shift) & 2047]++] = order[i];
-    [order, sorted] = [sorted, order];
+    sortByDigit(keys, order, shift, sortedKeys, sorted);
+    [keys, sortedKeys, order, sorted] = [sortedKeys, keys, sorted, order];
   }
   return order;
+}
+
+function sortByDigit(
+  keys: Int32Array,
+  order: Int32Array,
+  shift: number,
+  toKeys: Int32Array,
+  toOrder: Int32Array,
+): void {
+  const next = new Int32Array(2049);
+  for (let i = 0; i < keys.length; i++) next[((~keys[i] >>> shift) & 2047) + 1]++;
+  for (let digit = 0; digit < 2048; digit++) next[digit + 1] += next[digit];
+  for (let i = 0; i < keys.length; i++) {
+    const place = next[(~keys[i] >>> shift) & 2047]++;
+    toKeys[place] = keys[i];
+    toOrder[place] = order[i];
+  }
 }
 
 /** source[positions[0]], source[positions[1]], … */

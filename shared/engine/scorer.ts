@@ -1,9 +1,10 @@
 import type { AlsFactors } from './als.ts';
 import { allocateFactors, dot, vectorOf } from './factors.ts';
+import { type ItemIndex, indexItems } from './item-index.ts';
 import { evenRanges } from './ranges.ts';
 import type { RatingModel } from './ratings.ts';
 import { type SparseRows, tally } from './sparse.ts';
-import { type Exclusions, type ItemIndex, indexItems, type Lists, topByProduct } from './top-n.ts';
+import { type Exclusions, type Lists, topByProduct } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
 /** The one way from a model to ranked items, for evaluation, published lists and live answers alike. */
@@ -32,7 +33,7 @@ export async function productScorer(
   { users, items }: AlsFactors,
   indexed?: ItemIndex,
 ): Promise<Scorer> {
-  const index = indexed ?? (await indexItems(workspace, items));
+  const index = indexed ?? (await indexItems(workspace, items, users));
   return {
     top: (rows, n, excluded) => topByProduct(workspace, users, rows, index, excluded, n),
     scoreSome: async (rows, wanted) =>

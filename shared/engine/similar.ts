@@ -1,9 +1,10 @@
 import { allocateFactors, type Factors, vectorOf } from './factors.ts';
+import { type ItemIndex, indexItems } from './item-index.ts';
 import { meanOf } from './loss.ts';
 import type { Model } from './model.ts';
 import { sequence } from './ranges.ts';
 import { TagSpace, toUnitLength } from './tags.ts';
-import { type ItemIndex, indexItems, type Lists, topByProduct } from './top-n.ts';
+import { type Lists, topByProduct } from './top-n.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface DescribedItem {

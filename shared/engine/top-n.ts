@@ -1,5 +1,5 @@
-import { type Factors, normsOf } from './factors.ts';
-import { descendingOrder, gather } from './order.ts';
+import type { Factors } from './factors.ts';
+import type { ItemIndex } from './item-index.ts';
 import { evenRanges } from './ranges.ts';
 import type { SparseRows } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
@@ -11,24 +11,10 @@ export interface Lists {
   scores: Float32Array;
 }
 
-/** Items in the order that an exact search scans them. */
-export interface ItemIndex {
-  factors: Factors;
-  order: Int32Array;
-  norms: Float32Array;
-}
-
 /** What a list must not hold. These arrays must lie in the workspace. */
 export interface Exclusions extends Partial<Pick<SparseRows, 'offsets' | 'indices'>> {
   /** Not zero for each item that nobody is given. */
   blocked?: Uint8Array;
-}
-
-export async function indexItems(workspace: Workspace, factors: Factors): Promise<ItemIndex> {
-  const norms = await normsOf(workspace, factors);
-  const order = workspace.hold(descendingOrder(norms));
-  norms.set(gather(norms, order));
-  return { factors, order, norms };
 }
 
 /** The exact best `n` items by dot product for the listed rows of `queries`, leaving out each row's excluded items. */
@@ -36,28 +22,31 @@ export function topByProduct(
   workspace: Workspace,
   queries: Factors,
   rows: Int32Array,
-  { factors, order, norms }: ItemIndex,
+  { factors, scales, order, norms, packed }: ItemIndex,
   excluded: Exclusions | undefined,
   n: number,
 ): Promise<Lists> {
   return workspace.scoped(async () => {
     const items = workspace.allocate(Int32Array, rows.length * n);
     const scores = workspace.allocate(Float32Array, rows.length * n);
-    // Few enough that every thread has work, and that the groups' marks stay small.
-    const groups = Math.max(1, Math.floor(Math.min(16, rows.length / 128, 24e6 / factors.rows)));
+    // Few enough that every thread has work, and that their marks on the items stay small.
+    const together = 8 * Math.max(1, Math.floor(Math.min(16, rows.length / 128, 24e6 / factors.rows)));
     await workspace.run(
       'selectTop',
-      evenRanges(rows.length, Math.min(order.length, 4000) * factors.stride, 8 * groups),
-      groups * (factors.rows + 32 * factors.stride + 64 * (n + 2)),
-      groups,
+      evenRanges(rows.length, Math.min(order.length, 4000) * factors.stride, together),
+      together * (Math.ceil(factors.rows / 8) + 4 * factors.stride + 8 * (n + 3)),
+      together,
       queries.data,
       workspace.hold(rows),
+      workspace.hold(scales.map((scale) => 1 / scale)),
       factors.data,
       factors.rows,
       factors.stride,
+      scales,
       order,
       norms,
-      order.length,
+      packed,
+      packed.length / (2 * factors.stride),
       excluded?.offsets,
       excluded?.indices,
       excluded?.blocked,

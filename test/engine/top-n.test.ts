@@ -1,11 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { allocateFactors, vectorOf } from '../../shared/engine/factors.ts';
+import { allocateFactors, dot, vectorOf } from '../../shared/engine/factors.ts';
+import { indexItems } from '../../shared/engine/item-index.ts';
 import { descendingOrder, quantile } from '../../shared/engine/order.ts';
 import { createRandom } from '../../shared/engine/random.ts';
 import { sequence } from '../../shared/engine/ranges.ts';
 import { rowIndices } from '../../shared/engine/sparse.ts';
-import { indexItems, listAt, topByProduct } from '../../shared/engine/top-n.ts';
+import { listAt, topByProduct } from '../../shared/engine/top-n.ts';
 import { randomMatrix, useWorkspace } from '../support/matrices.ts';
 
 const workspace = useWorkspace();
@@ -22,10 +23,12 @@ test('the pruned top N equals brute force', async () => {
     n: fc.integer({ min: 1, max: 40 }),
     skew: fc.constantFrom(0, 1, 4),
     density: fc.constantFrom(0, 0.1, 2),
+    hinted: fc.boolean(),
+    packedPanels: fc.constantFrom(0, 3, Infinity),
     seed: fc.nat(),
   });
   await fc.assert(
-    fc.asyncProperty(shape, ({ users, items, rank, n, skew, density, seed }) =>
+    fc.asyncProperty(shape, ({ users, items, rank, n, skew, density, hinted, packedPanels, seed }) =>
       workspace.scoped(async () => {
         const random = createRandom(seed);
         // Whole numbers make every product exact, and give ties and zero vectors.
@@ -40,7 +43,9 @@ test('the pruned top N equals brute force', async () => {
         const [x, y] = [draw(users), draw(items)];
         const seen = randomMatrix(users, items, density, seed);
         const excluded = { offsets: workspace.hold(seen.offsets), indices: workspace.hold(seen.indices) };
-        const lists = await topByProduct(workspace, x, sequence(users), await indexItems(workspace, y), excluded, n);
+        const index = await indexItems(workspace, y, hinted ? x : undefined);
+        index.packed = index.packed.subarray(0, packedPanels * 16 * y.stride);
+        const lists = await topByProduct(workspace, x, sequence(users), index, excluded, n);
 
         for (let user = 0; user < users; user++) {
           const score = (item) => vectorOf(x, user).reduce((sum, value, d) => sum + value * vectorOf(y, item)[d], 0);
@@ -59,6 +64,18 @@ test('the pruned top N equals brute force', async () => {
     ),
     { numRuns: 150 },
   );
+});
+
+test('scores too close for the 16-bit screen to tell apart still come in their exact order', async () => {
+  const random = createRandom(1);
+  const [x, y] = [allocateFactors(workspace, 9, 40), allocateFactors(workspace, 500, 40)];
+  x.data.set(x.data.map(() => Math.floor(7 * random()) - 3));
+  y.data.set(y.data.map(() => 100_000 + Math.floor(4 * random())));
+  const lists = await topByProduct(workspace, x, sequence(9), await indexItems(workspace, y, x), undefined, 10);
+  for (let user = 0; user < 9; user++) {
+    const scores = Array.from({ length: 500 }, (_, item) => dot(vectorOf(x, user), vectorOf(y, item)));
+    expect([...listAt(lists, user).scores]).toEqual(scores.sort((a, b) => b - a).slice(0, 10));
+  }
 });
 
 test('the radix order and the quantile agree with sorting', () => {

@@ -6,13 +6,14 @@ import { getModel, loadModel } from '../../../shared/db/models.ts';
 import { findRun } from '../../../shared/db/runs.ts';
 import { DROPPED, getSnapshot, loadSnapshot, type Snapshot, UNTOUCHED } from '../../../shared/db/snapshots.ts';
 import { allocateFactors, vectorOf } from '../../../shared/engine/factors.ts';
+import { type ItemIndex, indexItems } from '../../../shared/engine/item-index.ts';
 import { LiveModel } from '../../../shared/engine/live-model.ts';
 import { rankableItems } from '../../../shared/engine/memory.ts';
 import type { Model } from '../../../shared/engine/model.ts';
 import { type DescribedItem, SimilarItems } from '../../../shared/engine/similar.ts';
 import { firstColumns, heap } from '../../../shared/engine/sparse.ts';
 import { toUnitLength } from '../../../shared/engine/tags.ts';
-import { type ItemIndex, indexItems, listAt, topByProduct } from '../../../shared/engine/top-n.ts';
+import { listAt, topByProduct } from '../../../shared/engine/top-n.ts';
 import { Workspace } from '../../../shared/engine/workspace.ts';
 import { type Cleaning, historyOf, type Person } from './history.ts';
 

@@ -1,6 +1,16 @@
 import { bytesOf, floatAt, intAt, openScratch, setFloat, takeScratch } from './memory';
-import { GROUP, packQueries } from './query-panel';
 import { tile } from './tile';
+
+/** Queries that are scored together, so that an item's vector is read once for all of them. */
+const GROUP = 8;
+
+/** Lays the vectors of up to 8 listed rows side by side, as the columns of a panel. Spare columns are zero. */
+function packQueries(panel: usize, factors: usize, stride: i32, rows: usize, first: i32, count: i32): void {
+  for (let q = 0; q < GROUP; q++) {
+    const x = factors + usize(intAt(rows, first + min(q, count - 1))) * bytesOf(stride);
+    for (let d = 0; d < stride; d++) setFloat(panel, d * GROUP + q, q < count ? floatAt(x, d) : 0);
+  }
+}
 
 /** Writes the scores of the items [from, to) for each listed query, into rows that lie `outStride` elements apart. */
 export function scoreAll(

@@ -29,9 +29,26 @@ export function setDouble(array: usize, index: i32, value: f64): void {
 }
 
 let nextScratch: usize = 0;
+let touchSink: usize = 0;
 
 export function openScratch(start: usize): void {
-  nextScratch = start;
+  touchSink = start;
+  nextScratch = start + 64;
+}
+
+/**
+ * WebAssembly has no prefetch. Reading a word of each cache line that will soon be needed lets many misses be in flight
+ * at once. Storing the words' sum keeps the optimiser from dropping the reads.
+ */
+export function keepTouched(sum: i32): void {
+  store<i32>(touchSink, sum);
+}
+
+/** Reads a word of each cache line of a stretch, and returns their sum. */
+export function touch(start: usize, bytes: usize): i32 {
+  let sum = 0;
+  for (let at: usize = 0; at < bytes; at += 64) sum += load<i32>(start + at);
+  return sum;
 }
 
 /** The next piece of this thread's scratch memory, on a cache line of its own. */

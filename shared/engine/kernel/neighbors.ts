@@ -1,10 +1,5 @@
-import { drainHeap, keyAt, offer, positionOf, resetHeap, scoreOf } from './heap';
-import { bytesOf, floatAt, intAt, openScratch, setFloat, takeScratch } from './memory';
-import { addToSums, clearSums, openSums, sums, used, usedCount } from './sums';
-import { dot } from './vectors';
-
-/** A user's scores are scaled by the mean of this many of the best. ../neighbors.ts has the same number. */
-const SCALE_TOP = 20;
+import { drainHeap, keyAt, offer, resetHeap, scoreOf } from './heap';
+import { bytesOf, floatAt, intAt, keepTouched, openScratch, setFloat, takeScratch } from './memory';
 
 /** For each item i, the k items j with the most of: sourceScale(i) targetScale(j) Σ userWeight(u), over shared users u. */
 export function findNeighbors(
@@ -24,195 +19,63 @@ export function findNeighbors(
   outWeights: usize,
 ): void {
   openScratch(scratch);
-  openSums(count);
+  const sums = takeScratch(bytesOf(count));
   const heap = takeScratch(usize(k + 1) << 3);
+  let touched = 0;
   for (let item = from; item < to; item++) {
-    for (let entry = intAt(itemsOffsets, item); entry < intAt(itemsOffsets, item + 1); entry++) {
+    const end = intAt(itemsOffsets, item + 1);
+    for (let entry = intAt(itemsOffsets, item); entry < end; entry++) {
+      if (entry >= touched) {
+        touched = min(entry + 32, intAt(itemsOffsets, to));
+        touchRows(itemsUsers, entry, touched, usersOffsets, usersItems);
+      }
       const user = intAt(itemsUsers, entry);
-      addToSums(usersItems, 0, intAt(usersOffsets, user), intAt(usersOffsets, user + 1), floatAt(userWeights, user));
+      addAtEach(sums, usersItems, intAt(usersOffsets, user), intAt(usersOffsets, user + 1), floatAt(userWeights, user));
     }
+    setFloat(sums, item, 0);
     resetHeap(heap, k);
-    const scale = floatAt(sourceScales, item);
-    for (let i = 0; i < usedCount; i++) {
-      const other = intAt(used, i);
-      if (other !== item) offer(heap, k, scale * floatAt(targetScales, other) * floatAt(sums, other), other);
-    }
-    clearSums();
+    takeBest(sums, heap, k, floatAt(sourceScales, item), targetScales, count);
     drainHeap(heap, k, outItems + bytesOf(item * k), outWeights + bytesOf(item * k));
   }
 }
 
-/** Leaves a history's neighbour scores in the sums, and returns the mean of the best among the items that it lacks. */
-function scoreHistory(
-  indices: usize,
-  strengths: usize,
-  from: i32,
-  to: i32,
-  neighborItems: usize,
-  neighborWeights: usize,
-  count: i32,
-  k: i32,
-  heap: usize,
-): f32 {
-  for (let entry = from; entry < to; entry++) {
-    const item = intAt(indices, entry);
-    const strength = floatAt(strengths, entry);
-    if (item < count && strength > 0) addToSums(neighborItems, neighborWeights, item * k, item * k + k, strength);
+function touchRows(rows: usize, from: i32, to: i32, offsets: usize, indices: usize): void {
+  let sum = 0;
+  for (let at = from; at < to; at++) sum += intAt(indices, intAt(offsets, intAt(rows, at)));
+  for (let at = from; at < to; at++) {
+    const end = intAt(offsets, intAt(rows, at) + 1);
+    for (let entry = intAt(offsets, intAt(rows, at)) + 16; entry < end; entry += 16) sum += intAt(indices, entry);
   }
-  // The history's own items are set aside by their sign.
-  negateAt(indices, from, to, count);
-  resetHeap(heap, SCALE_TOP);
-  let worst: f32 = 0;
-  for (let i = 0; i < usedCount; i++) {
-    const score = floatAt(sums, intAt(used, i));
-    if (score <= worst) continue;
-    offer(heap, SCALE_TOP, score, i);
-    worst = max<f32>(0, scoreOf(keyAt(heap, 0)));
-  }
-  negateAt(indices, from, to, count);
-  let total: f32 = 0;
-  for (let i = 0; i < SCALE_TOP; i++) if (positionOf(keyAt(heap, i)) >= 0) total += scoreOf(keyAt(heap, i));
-  return total / f32(SCALE_TOP);
+  keepTouched(sum);
 }
 
-function negateAt(indices: usize, from: i32, to: i32, count: i32): void {
-  for (let entry = from; entry < to; entry++) {
-    const item = intAt(indices, entry);
-    if (item < count && floatAt(sums, item) !== 0) setFloat(sums, item, -floatAt(sums, item));
+function addAtEach(sums: usize, places: usize, from: i32, to: i32, amount: f32): void {
+  let at = places + bytesOf(from);
+  const end = places + bytesOf(to);
+  for (; at + 16 <= end; at += 16) {
+    const a = sums + bytesOf(load<i32>(at));
+    const b = sums + bytesOf(load<i32>(at, 4));
+    const c = sums + bytesOf(load<i32>(at, 8));
+    const d = sums + bytesOf(load<i32>(at, 12));
+    store<f32>(a, load<f32>(a) + amount);
+    store<f32>(b, load<f32>(b) + amount);
+    store<f32>(c, load<f32>(c) + amount);
+    store<f32>(d, load<f32>(d) + amount);
   }
+  for (; at < end; at += 4) setFloat(sums, load<i32>(at), floatAt(sums, load<i32>(at)) + amount);
 }
 
-function mark(marks: usize, indices: usize, from: i32, to: i32, value: u8): void {
-  for (let at = from; at < to; at++) if (intAt(indices, at) >= 0) store<u8>(marks + usize(intAt(indices, at)), value);
-}
-
-/**
- * Turns each list of the best n by product into the best n by (1 − weight) product + scale neighbours. `scales` holds the
- * mean of the best products on the way in, and the user's scale on the way out. The result is exact: an item with no
- * neighbour score cannot pass those on the list, and any other has a product no higher than the list's last.
- */
-export function blendTop(
-  scratch: usize,
-  from: i32,
-  to: i32,
-  rows: usize,
-  offsets: usize,
-  indices: usize,
-  strengths: usize,
-  neighborItems: usize,
-  neighborWeights: usize,
-  count: i32,
-  k: i32,
-  weight: f32,
-  scales: usize,
-  queries: usize,
-  items: usize,
-  stride: i32,
-  itemCount: i32,
-  excludedOffsets: usize,
-  excludedIndices: usize,
-  blocked: usize,
-  n: i32,
-  listItems: usize,
-  listScores: usize,
-): void {
-  const bytes = bytesOf(stride);
-  const share: f32 = 1 - weight;
-  openScratch(scratch);
-  openSums(count);
-  const heap = takeScratch(usize(max(n, SCALE_TOP) + 1) << 3);
-  const marks = takeScratch(itemCount);
-
-  for (let position = from; position < to; position++) {
-    const row = intAt(rows, position);
-    const x = queries + usize(row) * bytes;
-    const list = listItems + bytesOf(position * n);
-    const scores = listScores + bytesOf(position * n);
-    const best = scoreHistory(
-      indices,
-      strengths,
-      intAt(offsets, row),
-      intAt(offsets, row + 1),
-      neighborItems,
-      neighborWeights,
-      count,
-      k,
-      heap,
-    );
-    const scale: f32 = best > 0 ? (weight * floatAt(scales, position)) / best : 0;
-    setFloat(scales, position, scale);
-
-    resetHeap(heap, n);
-    for (let slot = 0; slot < n && intAt(list, slot) >= 0; slot++) {
-      const item = intAt(list, slot);
-      offer(heap, n, share * floatAt(scores, slot) + (item < count ? scale * floatAt(sums, item) : 0), item);
+/** Offers the scaled sums to the heap, and clears them. Scanning all is faster than keeping a list of those in use. */
+function takeBest(sums: usize, heap: usize, k: i32, scale: f32, targetScales: usize, count: i32): void {
+  const scales = f32x4.splat(scale);
+  let worst = f32x4.splat(0);
+  for (let at: usize = 0; at < bytesOf(count); at += 16) {
+    const weights = f32x4.mul(f32x4.mul(scales, v128.load(targetScales + at)), v128.load(sums + at));
+    for (let better = i32x4.bitmask(f32x4.gt(weights, worst)); better; better &= better - 1) {
+      const other = i32(at >> 2) + ctz(better);
+      offer(heap, k, scale * floatAt(targetScales, other) * floatAt(sums, other), other);
+      worst = f32x4.splat(max<f32>(0, scoreOf(keyAt(heap, 0))));
     }
-    // A list that is not full holds every item that is allowed.
-    if (intAt(list, n - 1) >= 0) {
-      const excludedFrom = excludedOffsets ? intAt(excludedOffsets, row) : 0;
-      const excludedTo = excludedOffsets ? intAt(excludedOffsets, row + 1) : 0;
-      const bound = share * floatAt(scores, n - 1);
-      mark(marks, list, 0, n, 1);
-      mark(marks, excludedIndices, excludedFrom, excludedTo, 1);
-      let worst = scoreOf(keyAt(heap, 0));
-      for (let i = 0; i < usedCount; i++) {
-        const item = intAt(used, i);
-        const gain = scale * floatAt(sums, item);
-        if (bound + gain <= worst || load<u8>(marks + usize(item))) continue;
-        if (blocked && load<u8>(blocked + usize(item))) continue;
-        offer(heap, n, share * dot(x, items + usize(item) * bytes, bytes) + gain, item);
-        worst = scoreOf(keyAt(heap, 0));
-      }
-      mark(marks, list, 0, n, 0);
-      mark(marks, excludedIndices, excludedFrom, excludedTo, 0);
-    }
-    clearSums();
-    drainHeap(heap, n, list, scores);
-  }
-}
-
-/** The same blend, over rows that hold every item's product. */
-export function addNeighborScores(
-  scratch: usize,
-  from: i32,
-  to: i32,
-  rows: usize,
-  offsets: usize,
-  indices: usize,
-  strengths: usize,
-  neighborItems: usize,
-  neighborWeights: usize,
-  count: i32,
-  k: i32,
-  weight: f32,
-  scales: usize,
-  out: usize,
-  outStride: i32,
-): void {
-  openScratch(scratch);
-  openSums(count);
-  const heap = takeScratch((SCALE_TOP + 1) << 3);
-  for (let position = from; position < to; position++) {
-    const row = intAt(rows, position);
-    const scores = out + bytesOf(position * outStride);
-    const best = scoreHistory(
-      indices,
-      strengths,
-      intAt(offsets, row),
-      intAt(offsets, row + 1),
-      neighborItems,
-      neighborWeights,
-      count,
-      k,
-      heap,
-    );
-    const scale: f32 = best > 0 ? (weight * floatAt(scales, position)) / best : 0;
-    setFloat(scales, position, scale);
-    for (let item = 0; item < outStride; item++) setFloat(scores, item, (1 - weight) * floatAt(scores, item));
-    for (let i = 0; i < usedCount && outStride > 0; i++) {
-      const item = intAt(used, i);
-      setFloat(scores, item, floatAt(scores, item) + scale * floatAt(sums, item));
-    }
-    clearSums();
+    v128.store(sums + at, f32x4.splat(0));
   }
 }

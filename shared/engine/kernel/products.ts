@@ -1,6 +1,6 @@
-import { bytesOf, doubleAt, floatAt, openScratch, setDouble, setFloat, takeScratch } from './memory';
+import { bytesOf, doubleAt, floatAt, openScratch, setDouble, takeScratch } from './memory';
 import { tile } from './tile';
-import { addScaled, copy, dot, multiply } from './vectors';
+import { addScaled, copy, multiply } from './vectors';
 
 /** Rows summed in float32 before the sum moves to float64. */
 export const BLOCK_ROWS = 128;
@@ -72,14 +72,6 @@ export function rotateRows(scratch: usize, from: i32, to: i32, factors: usize, s
       }
     }
     copy(rows, scratch, usize(count) * bytes);
-  }
-}
-
-export function rowNorms(_scratch: usize, from: i32, to: i32, factors: usize, stride: i32, norms: usize): void {
-  const bytes = bytesOf(stride);
-  for (let row = from; row < to; row++) {
-    const x = factors + usize(row) * bytes;
-    setFloat(norms, row, sqrt(dot(x, x, bytes)));
   }
 }
 

@@ -1,6 +1,6 @@
 // One row's problem: minimise xᵀAx − 2bᵀx, where A = G + D + Σ w y yᵀ and b = Σ t y over the row's entries.
 // y is an entry's vector on the fixed side, D is diagonal, and G is a dense Gram matrix or, when it is part of D, absent.
-import { bytesOf, floatAt, intAt, setFloat, setInt, takeScratch } from './memory';
+import { bytesOf, floatAt, intAt, keepTouched, setFloat, setInt, takeScratch, touch } from './memory';
 
 export let stride: i32 = 0;
 export let bytes: usize = 0;
@@ -25,7 +25,6 @@ let indices: usize = 0;
 let firstEntry: i32 = 0;
 let touched: i32 = 0;
 let touchLimit: i32 = 0;
-let touchSink: usize = 0;
 
 export function openProblem(rowStride: i32, longestRow: i32, denseGram: usize, base: usize, rank: i32): void {
   stride = rowStride;
@@ -42,7 +41,6 @@ export function openProblem(rowStride: i32, longestRow: i32, denseGram: usize, b
   vectors = takeScratch(bytesOf(longestRow + 4));
   weights = takeScratch(bytesOf(longestRow + 4));
   targets = takeScratch(bytesOf(longestRow + 4));
-  touchSink = takeScratch(4);
 }
 
 export function openEntries(fixedFactors: usize, entryIndices: usize, from: i32, to: i32): void {
@@ -103,10 +101,7 @@ export function vectorAt(j: i32): usize {
   return usize(intAt(vectors, j));
 }
 
-/**
- * WebAssembly has no prefetch. Reading a word of each cache line that the entries up to j need, and some way beyond,
- * lets many misses be in flight at once.
- */
+/** Brings the vectors of the entries up to j, and some way beyond, into the cache. */
 export function touchThrough(j: i32): void {
   if (firstEntry + j < touched) return;
   const end = min(touchLimit, firstEntry + j + 16 + 32_768 / i32(bytes));
@@ -114,10 +109,8 @@ export function touchThrough(j: i32): void {
   const factors = fixed;
   const columns = indices;
   let sum = 0;
-  for (let entry = touched; entry < end; entry++) {
-    const y = factors + usize(intAt(columns, entry)) * rowBytes;
-    for (let at: usize = 0; at < rowBytes; at += 64) sum += load<i32>(y + at);
-  }
-  store<i32>(touchSink, sum);
+  for (let entry = touched; entry < end; entry++)
+    sum += touch(factors + usize(intAt(columns, entry)) * rowBytes, rowBytes);
+  keepTouched(sum);
   touched = end;
 }

@@ -11,7 +11,7 @@ export function openSums(size: i32): void {
   usedCount = 0;
 }
 
-/** Adds `amount` at each listed place, times its weight if there are weights. */
+/** Adds `amount` at each listed place, times its weight. */
 export function addToSums(places: usize, weights: usize, from: i32, to: i32, amount: f32): void {
   const values = sums;
   const list = used;
@@ -23,7 +23,7 @@ export function addToSums(places: usize, weights: usize, from: i32, to: i32, amo
     // Written every time and counted only when new, which is faster than a branch that cannot be predicted.
     setInt(list, count, place);
     count += i32(reinterpret<i32>(before) === 0);
-    setFloat(values, place, before + (weights ? amount * floatAt(weights, at) : amount) + 1e-30);
+    setFloat(values, place, before + amount * floatAt(weights, at) + 1e-30);
   }
   usedCount = count;
 }
