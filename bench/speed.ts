@@ -5,7 +5,7 @@ import { parseArgs } from 'node:util';
 import { note, print, table } from '../cli/output/terminal.ts';
 import { acquireEmbeddedPostgres } from '../infra/postgres/embedded.ts';
 import { usableCpus } from '../shared/config/environment.ts';
-import { openDatabase, query } from '../shared/db/database.ts';
+import { openDatabase } from '../shared/db/database.ts';
 import { formatBytes } from '../shared/engine/memory.ts';
 import type { SparseRows } from '../shared/engine/sparse.ts';
 import { STAGES } from '../shared/reports.ts';
@@ -18,7 +18,7 @@ interface Runs {
   first: TimedRun;
   next: TimedRun;
   idle: TimedRun;
-  lookUpMs: number;
+  lookUpMs: { prepared: number; planned: number };
 }
 
 export async function benchSpeed(args: string[]): Promise<void> {
@@ -67,7 +67,12 @@ export async function benchSpeed(args: string[]): Promise<void> {
       '',
       `${times(first.seconds / small.first.seconds)} the time, ${times(first.peakBytes / small.first.peakBytes)} the memory`,
     ],
-    ["One user's list by SQL, median", `${pinned.lookUpMs.toFixed(2)} ms`, '', ''],
+    [
+      "One user's 100 items by SQL, median",
+      `${pinned.lookUpMs.prepared.toFixed(2)} ms`,
+      '',
+      `prepared; ${pinned.lookUpMs.planned.toFixed(2)} ms if not`,
+    ],
   ];
   print(...table(['measure', 'Tastemill', 'implicit', ''], rows), '');
   print(
@@ -115,15 +120,21 @@ function runsOf(title: string, matrix: SparseRows, flags: string[]): Promise<Run
   });
 }
 
-async function timeLookUps(home: string, users: number): Promise<number> {
+async function timeLookUps(home: string, users: number): Promise<Runs['lookUpMs']> {
   const postgres = await acquireEmbeddedPostgres(home);
-  const db = openDatabase(postgres.url);
-  const took: number[] = [];
-  for (let i = 0; i < 501; i++) {
-    const select = "select * from tastemill.recommendations where dataset = 'default' and user_id = $1";
-    took.push((await timed(() => query(db, select, String(1_000_000 + ((i * 7919) % users)))))[0]);
-  }
-  await db.$client.end();
+  const client = openDatabase(postgres.url).$client;
+  const text = "select * from tastemill.recommendations where dataset = 'default' and user_id = $1";
+  let asked = 0;
+  const median = async (name?: string): Promise<number> => {
+    const took: number[] = [];
+    while (took.length < 501) {
+      const values = [String(1_000_000 + ((asked++ * 7919) % users))];
+      took.push((await timed(() => client.query({ name, text, values })))[0]);
+    }
+    return 1000 * took.sort((a, b) => a - b)[250];
+  };
+  const medians = { planned: await median(), prepared: await median('list') };
+  await client.end();
   await postgres.release();
-  return 1000 * took.sort((a, b) => a - b)[250];
+  return medians;
 }

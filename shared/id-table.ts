@@ -1,5 +1,8 @@
 import { hashBytes, mix } from './engine/random.ts';
 
+const FIRST_PROBES = { keys: new Int32Array(256), hashes: new Int32Array(256) };
+const DIGITS = Buffer.alloc(9);
+
 /** Gives each distinct id a key, counting from 0. It works on UTF-8 bytes, so that reading a row makes no string. */
 export class IdTable {
   size = 0;
@@ -17,6 +20,31 @@ export class IdTable {
   intern(bytes: Uint8Array, start: number, end: number): number {
     const key = this.#find(bytes, start, end);
     return key >= 0 ? key : this.append(bytes, start, end);
+  }
+
+  /** Replaces small numbers by the keys of the ids that spell them, adding those that are new. */
+  internNumbers(numbers: Int32Array, from: number, to: number): void {
+    const { keys, hashes } = FIRST_PROBES;
+    for (let first = from; first < to; first += keys.length) {
+      const count = Math.min(keys.length, to - first);
+      const slots = this.#slots ?? this.#buildSlots();
+      // No branch here waits for a read, so the reads overlap.
+      for (let i = 0; i < count; i++) {
+        const slot = mix(numbers[first + i]) & (slots.length - 2);
+        hashes[i] = slots[slot];
+        keys[i] = ~slots[slot + 1];
+      }
+      for (let i = 0; i < count; i++) {
+        const number = numbers[first + i];
+        numbers[first + i] = keys[i] >= 0 && hashes[i] === mix(number) ? keys[i] : this.#internNumber(number);
+      }
+    }
+  }
+
+  #internNumber(number: number): number {
+    let start = DIGITS.length;
+    for (let rest = number; rest > 0; rest = (rest / 10) | 0) DIGITS[--start] = 0x30 + (rest % 10);
+    return this.intern(DIGITS, start, DIGITS.length);
   }
 
   /** The key of an id, or −1. */
@@ -90,7 +118,7 @@ export class IdTable {
 }
 
 /** The value of up to nine digits with no leading zero, or −1. */
-function smallNumber(bytes: Uint8Array, start: number, end: number): number {
+export function smallNumber(bytes: Uint8Array, start: number, end: number): number {
   if (end - start > 9 || start === end || bytes[start] === 0x30) return -1;
   let value = 0;
   for (let at = start; at < end; at++) {

@@ -18,7 +18,7 @@ import { firstColumns } from '../../shared/engine/sparse.ts';
 import { type Lists, listAt } from '../../shared/engine/top-n.ts';
 import type { Workspace } from '../../shared/engine/workspace.ts';
 
-const SLOTS_PER_BATCH = 1 << 18;
+const SLOTS_PER_BATCH = 1 << 19;
 const POPULAR_ITEMS = 1000;
 
 /** A model's items in memory, from which any range of its users can be given their lists. */

@@ -96,7 +96,8 @@ test('training stops at the first sweep that gains less than the tolerance', asy
   expect(Math.min(...gains.slice(0, -1))).toBeGreaterThanOrEqual(0.01);
 });
 
-test('factors that are not finite are refused', async () => {
+test('weights and factors beyond float32 are refused', async () => {
   const matrix = randomMatrix(60, 60, 0.4, 1, () => 1e35);
-  await expect(fit(workspace, matrix, { alpha: 1e6 })).rejects.toThrow(/not finite.*model\.alpha/);
+  await expect(fit(workspace, matrix, { alpha: 1e6 })).rejects.toThrow(/too large.*model\.alpha/);
+  await expect(fit(workspace, matrix, { implicit: false })).rejects.toThrow(/not finite/);
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { readArray, writeArrays } from '../../shared/db/array-tables.ts';
 import { openDatabase, query, transaction } from '../../shared/db/database.ts';
+import { withIndexesBuiltAfter } from '../../shared/db/first-load.ts';
 import { migrate } from '../../shared/db/migrate.ts';
 import { sequence } from '../../shared/engine/ranges.ts';
 import { createDatabase } from '../support/database.ts';
@@ -34,5 +35,29 @@ test('an array comes back whole or in any slice', async () => {
     }
     await expect(readArray(tx, 'model_1', 'numbers', new Int32Array(2), 699_999)).rejects.toThrow(/4 of the 8 bytes/);
   });
+  await db.$client.end();
+});
+
+test('a first large load builds its indexes afterwards, unless that would hold up a reader', async () => {
+  const db = openDatabase(await createDatabase());
+  const select = "select indexdef from pg_indexes where tablename = 'items' order by 1";
+  const before = await query(db, select);
+  const indexesDuring = (statement) =>
+    transaction(db, async (tx) => {
+      let during = [];
+      await withIndexesBuiltAfter(tx, 'tastemill_data.items', 1e6, async () => {
+        during = await query(tx, select);
+        await query(tx, statement);
+      });
+      return during;
+    });
+
+  await transaction(db, async (reader) => {
+    await query(reader, 'select from tastemill.recommendations');
+    expect(await indexesDuring('select')).toEqual(before);
+  });
+  expect(await indexesDuring("insert into tastemill_data.items values (1, 0, 'a')")).toHaveLength(1);
+  expect(await query(db, select)).toEqual(before);
+  expect(await indexesDuring('select')).toEqual(before);
   await db.$client.end();
 });

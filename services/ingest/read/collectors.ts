@@ -1,4 +1,5 @@
 // For each role, how a row's fields become part of a block.
+
 import type { Role } from '../../../shared/config/inputs.ts';
 import { bytesOf } from '../../../shared/db/array-tables.ts';
 import type { Block } from '../../../shared/db/source-blocks.ts';
@@ -8,6 +9,7 @@ import type { Layout } from '../guess/layout.ts';
 import { LIMITS } from '../limits.ts';
 import { FieldReader, keyIn } from './field-reader.ts';
 import type { Fields } from './fields.ts';
+import { KeyColumn } from './key-column.ts';
 import type { Table } from './table.ts';
 
 export const BLOCK_ROWS = 1 << 17;
@@ -34,7 +36,7 @@ export const COLLECTORS: Record<Role, (table: Table, layout: Layout, ids: Ids) =
     const { user = -1, item = -1, value = -1, time = -1, name = -1, tags = -1 } = layout.columns;
     const reader = new FieldReader(table, layout);
     const users = new Int32Array(BLOCK_ROWS);
-    const items = new Int32Array(BLOCK_ROWS);
+    const items = new KeyColumn(ids.items, BLOCK_ROWS);
     const values = new Float64Array(value < 0 ? 0 : BLOCK_ROWS);
     const times = new Float64Array(time < 0 ? 0 : BLOCK_ROWS);
     const namings = new Namings();
@@ -52,11 +54,11 @@ export const COLLECTORS: Record<Role, (table: Table, layout: Layout, ids: Ids) =
           reader.checkId(fields, user, 'user');
         if (fault) return fault;
         users[rows] = keyIn(ids.users, fields, user);
-        items[rows] = keyIn(ids.items, fields, item);
+        items.push(fields.bytes, fields.starts[item], fields.ends[item]);
         if (value >= 0) values[rows] = reader.value;
         if (time >= 0) times[rows] = reader.time;
-        if ((name >= 0 || tags >= 0) && !named.has(items[rows])) {
-          if (namings.add(items[rows], textAt(fields, name), textAt(fields, tags))) named.add(items[rows]);
+        if ((name >= 0 || tags >= 0) && !named.has(items.last())) {
+          if (namings.add(items.last(), textAt(fields, name), textAt(fields, tags))) named.add(items.last());
         }
         rows++;
         return undefined;
@@ -64,7 +66,7 @@ export const COLLECTORS: Record<Role, (table: Table, layout: Layout, ids: Ids) =
       takeBlock() {
         const columns = {
           users: bytesOf(users.slice(0, rows)),
-          items: bytesOf(items.slice(0, rows)),
+          items: bytesOf(items.take()),
           ...(value >= 0 && { values: bytesOf(narrowest(values.slice(0, rows))) }),
           ...(time >= 0 && { times: bytesOf(times.slice(0, rows)) }),
           ...namings.take(),

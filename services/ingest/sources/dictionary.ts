@@ -1,6 +1,7 @@
 import { applyEdits } from '../../../shared/db/catalogue.ts';
 import { copyRows } from '../../../shared/db/copy-in.ts';
 import { query, type Transaction } from '../../../shared/db/database.ts';
+import { withIndexesBuiltAfter } from '../../../shared/db/first-load.ts';
 import { forgottenHashes } from '../../../shared/db/forgotten.ts';
 import { loadIds } from '../../../shared/db/ids.ts';
 import { type Block, keysIn, readBlocks } from '../../../shared/db/source-blocks.ts';
@@ -95,16 +96,18 @@ export class Dictionary {
         .int(users + i)
         .text(this.#screen?.isForgotten(users + i) ? undefined : ids.users.idOf(users + i)),
     );
-    await copyRows(tx, 'tastemill_data.items (dataset_id, key, id, name, tags)', ids.items.size - items, (rows, i) => {
-      const naming = namings[items + i];
-      rows
-        .row(5)
-        .int(datasetId)
-        .int(items + i)
-        .bytes(ids.items.bytesOf(items + i))
-        .text(naming?.[0] || undefined)
-        .texts(naming?.[1]);
-    });
+    await withIndexesBuiltAfter(tx, 'tastemill_data.items', ids.items.size - items, () =>
+      copyRows(tx, 'tastemill_data.items (dataset_id, key, id, name, tags)', ids.items.size - items, (rows, i) => {
+        const naming = namings[items + i];
+        rows
+          .row(5)
+          .int(datasetId)
+          .int(items + i)
+          .bytes(ids.items.bytesOf(items + i))
+          .text(naming?.[0] || undefined)
+          .texts(naming?.[1]);
+      }),
+    );
     // With no statistics the planner may scan these tables for each list that is read.
     if (ids.users.size > 2 * users || ids.items.size > 2 * items)
       await query(tx, 'analyze tastemill_data.users, tastemill_data.items');
