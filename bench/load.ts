@@ -28,6 +28,7 @@ export interface Load {
   requests: number;
   errors: number;
   p50: number;
+  p95: number;
   p99: number;
   models: Set<number | undefined>;
 }
@@ -65,6 +66,7 @@ export async function applyLoad(
     ...load,
     requests: took.length,
     p50: took[Math.floor(0.5 * took.length)],
+    p95: took[Math.floor(0.95 * took.length)],
     p99: took[Math.floor(0.99 * took.length)],
   };
 }

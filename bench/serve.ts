@@ -9,9 +9,10 @@ import { launch, launchServer, peakBytesOf, stop } from './processes.ts';
 import { makeScrobbles, writeScrobbles } from './scrobbles.ts';
 
 const ACTIVE_USERS = 1000;
+const WARM_UP_SECONDS = 10;
 const KINDS = {
-  stored: { rates: [500, 1000, 1500, 2000, 3000], p99: 10 },
-  live: { rates: [100, 200, 300, 400, 600, 800], p99: 50 },
+  stored: { rates: [500, 1000, 1500, 2000, 3000], limitMs: 10 },
+  live: { rates: [100, 200, 300, 400, 600, 800], limitMs: 50 },
 };
 
 /** The load generator, the server and Postgres share the machine. Neighbours are on, since they make a live answer dearer. */
@@ -41,8 +42,10 @@ export function benchServe([scale = '1']: string[]): Promise<void> {
 
 async function measure(home: string, url: string, users: number): Promise<void> {
   const active = Math.min(ACTIVE_USERS, users >> 1);
+  // It runs on from load to load, so that the warm-up does not cache the very lists that are timed.
+  let asked = 0;
   const urls = {
-    stored: (i: number) => `${url}/users/${1_000_000 + active + ((i * 7919) % (users - active))}/recommendations`,
+    stored: () => `${url}/users/${1_000_000 + active + ((asked++ * 7919) % (users - active))}/recommendations`,
     live: (i: number) => `${url}/users/${1_000_000 + (i % active)}/recommendations`,
   };
   await send(`${url}/events`, {
@@ -50,28 +53,40 @@ async function measure(home: string, url: string, users: number): Promise<void> 
   });
   await send(urls.live(0));
   const rows: string[][] = [];
-  const record = (name: string, rate: number, { requests, p50, p99, errors }: Load): number =>
-    rows.push([name, formatCount(rate), formatCount(requests), p50.toFixed(1), p99.toFixed(1), formatCount(errors)]);
+  const record = (name: string, rate: number, { requests, p50, p95, p99, errors }: Load): number =>
+    rows.push([
+      name,
+      formatCount(rate),
+      formatCount(requests),
+      ...[p50, p95, p99].map((ms) => ms.toFixed(1)),
+      formatCount(errors),
+    ]);
 
   const held: string[] = [];
   for (const kind of ['stored', 'live'] as const) {
-    const { rates, p99 } = KINDS[kind];
-    await applyLoad(rates[0], 4, kind, urls[kind]);
-    let highest = 0;
+    const { rates, limitMs } = KINDS[kind];
+    await applyLoad(rates[0], WARM_UP_SECONDS, kind, urls[kind]);
+    const highest = { p50: 0, p99: 0 };
     for (const rate of rates) {
-      const load = await applyLoad(rate, rate === rates[0] ? 10 : 4, kind, urls[kind]);
+      const load = await applyLoad(rate, rate === rates[0] ? 20 : 5, kind, urls[kind]);
       record(kind, rate, load);
-      if (load.errors > 0 || load.p99 >= p99) break;
-      highest = rate;
+      if (load.errors > 0 || load.p50 >= limitMs) break;
+      highest.p50 = rate;
+      if (load.p99 < limitMs) highest.p99 = rate;
     }
-    held.push(`${kind}, ${formatCount(highest)} a second with p99 under ${p99} ms`);
+    held.push(
+      `Highest rate of ${kind} lists under ${limitMs} ms: ${formatCount(highest.p99)} by p99, ${formatCount(highest.p50)} by the median.`,
+    );
   }
+  // This route does no work, so its tail is the machine's own.
+  const [floorRate] = KINDS.stored.rates;
+  record('none (/healthz)', floorRate, await applyLoad(floorRate, 20, '', () => new URL('/healthz', url).href));
 
   note('Publishing under load…');
   const worker = launch(home, ['worker']);
   const { runId } = (await send(`${url}/runs`, {})).body;
   let isOver = false;
-  const visitor = (i: number): string => (i % 5 === 0 ? `${urls.live(i)}?includeSeen=true` : urls.stored(i));
+  const visitor = (i: number): string => (i % 5 === 0 ? `${urls.live(i)}?includeSeen=true` : urls.stored());
   const loading = applyLoad(100, 900, '', visitor, () => isOver);
   while ((await send(`${url}/runs/${runId}`)).body.status === 'running') await sleep(500);
   // Time for the server to load the new model.
@@ -80,9 +95,5 @@ async function measure(home: string, url: string, users: number): Promise<void> 
   const across = await loading;
   await stop(worker);
   record(`both, across a run (${across.models.size} models)`, 100, across);
-  print(
-    ...table(['lists', 'a second', 'requests', 'p50 ms', 'p99 ms', 'errors'], rows),
-    '',
-    `Highest rates held: ${held.join('; ')}.`,
-  );
+  print(...table(['lists', 'a second', 'requests', 'p50 ms', 'p95 ms', 'p99 ms', 'errors'], rows), '', ...held);
 }

@@ -18,6 +18,8 @@ interface SessionOptions {
   /** Whether `work` winds itself up when interrupted. If not, it is dropped. */
   handlesInterruption?: boolean;
   connections?: number;
+  /** Whether idle connections stay open. A new one costs as much as a hundred requests, just when a burst needs it. */
+  keepsConnections?: boolean;
 }
 
 /** Runs a command's work on a database that is up and migrated: the one at DATABASE_URL, or the embedded one. */
@@ -40,7 +42,12 @@ export async function withSession<T>(
     import('../shared/db/migrate.ts'),
   ]);
   const databaseUrl = embedded?.url ?? given ?? '';
-  const db = openDatabase(databaseUrl, 'tastemill', options.connections);
+  const db = openDatabase(
+    databaseUrl,
+    'tastemill',
+    options.connections,
+    options.keepsConnections ? options.connections : 0,
+  );
   try {
     const migrationsApplied = await migrate(db).catch((error: unknown) => {
       throw explainConnection(error, embedded !== undefined);

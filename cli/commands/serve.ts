@@ -39,6 +39,7 @@ export function addServe(program: Command): void {
     return withSession(options, (session) => serve(session, listening, options.workers, options.json), {
       handlesInterruption: true,
       connections: 12,
+      keepsConnections: true,
     });
   });
 }

@@ -14,9 +14,12 @@ export function connectionOptions(url: string, name: string): pg.ClientConfig {
   return { connectionString, application_name: name, connectionTimeoutMillis: 10_000, keepAlive: true };
 }
 
-/** @param name Shown in pg_stat_activity. */
-export function openDatabase(url: string, name = 'tastemill', connections = 5): Database {
-  const pool = new pg.Pool({ ...connectionOptions(url, name), max: connections });
+/**
+ * @param name Shown in pg_stat_activity.
+ * @param kept How many connections stay open when idle.
+ */
+export function openDatabase(url: string, name = 'tastemill', connections = 5, kept = 0): Database {
+  const pool = new pg.Pool({ ...connectionOptions(url, name), max: connections, min: kept });
   // A lost connection fails its query, or is replaced if it was idle. Unheard, the event would end the process.
   pool.on('error', () => {});
   pool.on('connect', (client) => client.on('error', () => {}));
