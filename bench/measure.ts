@@ -4,10 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type AlsFactors, type AlsOptions, fitAls, randomiseUsers } from '../shared/engine/als.ts';
 import { allocateFactors } from '../shared/engine/factors.ts';
+import { headItemsOf } from '../shared/engine/head-start.ts';
 import { widthOf } from '../shared/engine/loss.ts';
 import { stepsFor } from '../shared/engine/params.ts';
 import { sequence } from '../shared/engine/ranges.ts';
-import type { SparseRows } from '../shared/engine/sparse.ts';
+import { type SparseRows, tally } from '../shared/engine/sparse.ts';
 import type { Workspace } from '../shared/engine/workspace.ts';
 import { packagePath } from '../shared/package-root.ts';
 import type { RunReport } from '../shared/reports.ts';
@@ -56,16 +57,12 @@ export async function fitInMemory(
     items: allocateFactors(workspace, matrix.columns, widthOf(options)),
   };
   randomiseUsers(factors.users, sequence(matrix.rows), options, 1);
-  return {
-    factors,
-    loss:
-      (
-        await fitAls(workspace, matrix, factors, {
-          ...options,
-          steps: options.steps && stepsFor(matrix.indices.length),
-        })
-      ).at(-1) ?? Number.NaN,
-  };
+  const losses = await fitAls(workspace, matrix, factors, {
+    ...options,
+    steps: options.steps && stepsFor(matrix.indices.length),
+    headItems: headItemsOf(tally(matrix.indices, matrix.columns), options),
+  });
+  return { factors, loss: losses.at(-1) ?? Number.NaN };
 }
 
 export function commandEnvironment(home: string): NodeJS.ProcessEnv {

@@ -11,6 +11,8 @@ export interface ShardedFit {
   params: Params;
   shape: ModelShape;
   shards: number;
+  /** How many of the first items the fit starts on, if not all. */
+  headItems?: number;
 }
 
 /** Matrices are rank by rank, so they travel in the task itself, as base64. */
@@ -20,6 +22,8 @@ export interface ShardTask {
   shard: number;
   /** Sweep 0 cuts the shard's rows out of the snapshot, and gives users their starting factors. */
   sweep: number;
+  /** Whether this sweep is of the fit's head items alone. */
+  isHead?: boolean;
   /** Of the whole fixed side, after `fixedScales`. */
   gram?: string;
   fixedScales?: number[];

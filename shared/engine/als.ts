@@ -1,6 +1,7 @@
 import { balancingScales, penaltiesByFactor, scaleFactors } from './balance.ts';
 import { type Factors, vectorOf } from './factors.ts';
 import { createSide, isWorthRotating, type Side, type Solved, solveSide } from './half-sweep.ts';
+import { firstRowsOf, headOfUsers, isFinished, isHeadNext } from './head-start.ts';
 import { type Loss, meanOf } from './loss.ts';
 import { createRandom, mix } from './random.ts';
 import type { SparseRows } from './sparse.ts';
@@ -22,6 +23,8 @@ export interface AlsOptions extends Loss {
   balance: boolean;
   /** Stop as soon as the loss is within 0.2% of this: the data is much as it was when a fit settled there. */
   settledAt?: number;
+  /** Start with sweeps of this many of the first items alone. The other items' factors must be zero. */
+  headItems?: number;
   /** Called after each sweep, with the loss per interaction of the sweeps so far. */
   onSweep?: (losses: number[]) => void | Promise<void>;
 }
@@ -54,8 +57,8 @@ export function fitAls(
   earlierLosses: number[] = [],
 ): Promise<number[]> {
   return workspace.scoped(async () => {
-    const users = createSide(workspace, matrix, factors.users, options);
-    const items = createSide(workspace, await transpose(workspace, users.matrix), factors.items, options);
+    const allUsers = createSide(workspace, matrix, factors.users, options);
+    const allItems = createSide(workspace, await transpose(workspace, allUsers.matrix), factors.items, options);
     const mean = options.biases ? meanOf(matrix.values) : 0;
     const solve = (side: Side, { factors: fixed }: Side): Promise<Solved> =>
       solveSide(workspace, side, fixed, options, {
@@ -65,8 +68,8 @@ export function fitAls(
       });
     const losses = [...earlierLosses];
     const isBack = (): boolean => Math.abs(losses[losses.length - 1] / (options.settledAt ?? Number.NaN) - 1) < 0.002;
-    let ofItems = losses.length > 0 ? await penaltiesByFactor(workspace, items, options) : undefined;
-    while (losses.length < options.iterations && !hasSettled(losses, options.tolerance) && !isBack()) {
+    let ofItems = losses.length > 0 ? await penaltiesByFactor(workspace, allItems, options) : undefined;
+    const sweep = async (users: Side, items: Side, tailLoss = 0): Promise<void> => {
       if (options.balance && ofItems) {
         const scales = balancingScales(await penaltiesByFactor(workspace, users, options), ofItems, options.rank);
         await scaleFactors(workspace, users.factors, scales);
@@ -79,14 +82,14 @@ export function fitAls(
       await solve(items, users);
       const { loss } = await solve(users, items);
       ofItems = await penaltiesByFactor(workspace, items, options);
-      losses.push(ofItems.reduce((sum, paid) => sum + paid, loss) / Math.max(1, matrix.indices.length));
+      losses.push(ofItems.reduce((sum, paid) => sum + paid, loss + tailLoss) / Math.max(1, matrix.indices.length));
       await options.onSweep?.(losses);
+    };
+    if (options.headItems && isHeadNext(losses, options)) {
+      const { side, tailLoss } = headOfUsers(workspace, allUsers, options.headItems, options);
+      while (isHeadNext(losses, options)) await sweep(side, firstRowsOf(allItems, options.headItems), tailLoss);
     }
+    while (!isFinished(losses, options) && !isBack()) await sweep(allUsers, allItems);
     return losses;
   });
-}
-
-export function hasSettled(losses: number[], tolerance: number): boolean {
-  const [before, last] = losses.slice(-2);
-  return tolerance > 0 && last !== undefined && before - last < tolerance * before;
 }

@@ -1,5 +1,6 @@
 import type { Progress } from '../stage.ts';
 import { type AlsFactors, fitAls, randomiseUsers } from './als.ts';
+import { headItemsOf } from './head-start.ts';
 import type { Interactions } from './interactions.ts';
 import { allocateModel, itemScalesOf, type Model, scaleByItem, strengthsOf } from './model.ts';
 import { findNeighbors } from './neighbors.ts';
@@ -89,7 +90,13 @@ export async function fitModel(
         workspace,
         entries,
         factors,
-        { ...options, tolerance, onSweep, settledAt: warm?.warmth.ends[part] },
+        {
+          ...options,
+          tolerance,
+          onSweep,
+          settledAt: warm?.warmth.ends[part],
+          headItems: warm ? undefined : headItemsOf(model.popularity, options),
+        },
         state[part],
       );
     });

@@ -65,3 +65,8 @@ export function meanOf(values: Float32Array | Float64Array): number {
   for (let i = 0; i < values.length; i++) sum += values[i];
   return values.length > 0 ? sum / values.length : 0;
 }
+
+export function hasSettled(losses: number[], tolerance: number): boolean {
+  const [before, last] = losses.slice(-2);
+  return tolerance > 0 && last !== undefined && before - last < tolerance * before;
+}

@@ -31,8 +31,8 @@ export function rankableItems(params: Params, shape: ModelShape, users: number):
 
 /** What a fit in one process holds in its workspace. */
 export function trainingBytes({ users, items, interactions }: DataProfile, params: Params): number {
-  // The matrix, its strengths and its transpose; then the factors, and a few numbers for each row.
-  return 20 * interactions + (users + items) * bytesPerRow(params) + (params.neighbors ? 80e6 + 8 * interactions : 0);
+  // The matrix, its strengths, its transpose and its head; then the factors, and a few numbers for each row.
+  return 28 * interactions + (users + items) * bytesPerRow(params) + (params.neighbors ? 80e6 : 0);
 }
 
 const roomUnder = (limit: number): number => Math.min(WORKSPACE_BYTES, limit - OVERHEAD_BYTES);

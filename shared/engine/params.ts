@@ -4,7 +4,7 @@ import type { Interactions } from './interactions.ts';
 import type { Confidence } from './loss.ts';
 import type { NeighborParams } from './neighbors.ts';
 
-export type AlsParams = Omit<AlsOptions, 'onSweep' | 'settledAt'>;
+export type AlsParams = Omit<AlsOptions, 'onSweep' | 'settledAt' | 'headItems'>;
 
 /** Everything that decides a model, given its data. */
 export interface Params {

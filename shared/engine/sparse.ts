@@ -61,12 +61,14 @@ export function selectEntries(memory: Allocator, matrix: SparseRows, marks: Uint
   let total = 0;
   for (let entry = 0; entry < marks.length; entry++) total += Number(marks[entry] === wanted);
   const result = allocateSparse(memory, matrix.rows, matrix.columns, total);
+  const { indices: keptIndices, values: keptValues } = result;
   let to = 0;
   for (let row = 0; row < matrix.rows; row++) {
     for (let entry = offsets[row], end = offsets[row + 1]; entry < end; entry++) {
-      if (marks[entry] !== wanted) continue;
-      result.indices[to] = indices[entry];
-      result.values[to++] = values[entry];
+      // Written every time and kept only when marked, which is faster than a branch that cannot be predicted.
+      keptIndices[to] = indices[entry];
+      keptValues[to] = values[entry];
+      to += Number(marks[entry] === wanted);
     }
     result.offsets[row + 1] = to;
   }
@@ -91,10 +93,8 @@ export function sparseFromRows(rows: (readonly [column: number, value: number])[
 /** The matrix itself, if it has no more columns than that. */
 export function firstColumns(memory: Allocator, matrix: SparseRows, columns: number): SparseRows {
   if (columns >= matrix.columns) return matrix;
-  return selectEntries(
-    memory,
-    { ...matrix, columns },
-    Uint8Array.from(matrix.indices, (column) => Number(column < columns)),
-    1,
-  );
+  const { indices } = matrix;
+  const marks = new Uint8Array(indices.length);
+  for (let entry = 0; entry < marks.length; entry++) marks[entry] = Number(indices[entry] < columns);
+  return selectEntries(memory, { ...matrix, columns }, marks, 1);
 }

@@ -7,7 +7,7 @@ import { acquireEmbeddedPostgres } from '../../infra/postgres/embedded.ts';
 import { openDatabase, query } from '../../shared/db/database.ts';
 import { tastemill, until } from '../support/cli.ts';
 import { BACKENDS, isMissing } from '../support/database.ts';
-import { newFolder, plantedFile, ratingRows, write } from '../support/files.ts';
+import { newFolder, plantedFile, plantedRows, ratingRows, write } from '../support/files.ts';
 import { usePipeline } from '../support/pipeline.ts';
 import { useProcesses } from '../support/server.ts';
 
@@ -84,36 +84,55 @@ describe('on workers that share only the servers', () => {
     return workers;
   };
 
-  test.each([
+  const longTail = () => {
+    const rare = Array.from({ length: 52_000 }, (_, item) => `u${item % 3000},rare${item},1`);
+    return write('plays.csv', [
+      'user,item,plays',
+      ...plantedRows({ users: 3000, items: 1500, each: 40, groups: 10 }),
+      ...rare,
+    ]);
+  };
+  const SHARDED = [
     [
-      'counts',
-      () => plantedFile({ users: 900, items: 500, each: 25, groups: 10 }),
-      { 'model.regParam': 0.1, 'model.itemDamping': 0.2 },
+      'counts with a long tail',
+      longTail,
+      { 'model.rank': 16, 'model.iterations': 5, 'model.regParam': 0.1, 'model.itemDamping': 0.2 },
     ],
+    ['counts', () => plantedFile({ users: 900, items: 500, each: 25, groups: 10 }), {}],
     ['ratings', () => write('ratings.csv', ['user,item,rating', ...ratingRows()]), { 'publish.rankBy': 'rating' }],
-  ])('three shards of %s give the top 10 of one process', async (_, sourcesOf, choices) => {
-    await startWorkers(3);
-    const settings = {
-      sources: sourcesOf(),
-      'model.search': false,
-      'model.iterations': 4,
-      'evaluate.holdout': 0,
-      ...choices,
-    };
-    const [whole, sharded] = [mill.dataset(), mill.dataset()];
-    const reports = [
-      await whole.run(settings),
-      await sharded.run({ ...settings, 'train.shards': 3, 'publish.usersPerJob': 100 }),
-    ];
-    expect(reports[1].stages.train.losses.at(-1) / reports[0].stages.train.losses.at(-1)).toBeCloseTo(1, 4);
-    const [expected, found] = await Promise.all(
-      [whole, sharded].map(
-        async (dataset) =>
-          new Set((await dataset.export('recommendations', 10)).map((row) => `${row.user_id} ${row.item_id}`)),
-      ),
-    );
-    expect([...expected].filter((pair) => found.has(pair)).length / expected.size).toBeGreaterThanOrEqual(0.99);
-  });
+  ];
+
+  test.each(ALL ? SHARDED : SHARDED.slice(0, 1))(
+    'three shards of %s give the top 10 of one process',
+    async (_, sourcesOf, choices) => {
+      await startWorkers(3);
+      const settings = {
+        sources: sourcesOf(),
+        'model.search': false,
+        'model.iterations': 4,
+        'evaluate.holdout': 0,
+        'publish.similarItems': 100,
+        'publish.topN': 10,
+        ...choices,
+      };
+      const [whole, sharded] = [mill.dataset(), mill.dataset()];
+      const reports = [
+        await whole.run(settings),
+        await sharded.run({ ...settings, 'train.shards': 3, 'publish.usersPerJob': ALL ? 100 : 1000 }),
+      ];
+      const [wholeLosses, shardedLosses] = reports.map(({ stages }) => stages.train.losses);
+      expect(shardedLosses.map((loss, sweep) => loss / wholeLosses[sweep])).toEqual(
+        wholeLosses.map(() => expect.closeTo(1, 4)),
+      );
+      const [expected, found] = await Promise.all(
+        [whole, sharded].map(
+          async (dataset) =>
+            new Set((await dataset.export('recommendations', 10)).map((row) => `${row.user_id} ${row.item_id}`)),
+        ),
+      );
+      expect([...expected].filter((pair) => found.has(pair)).length / expected.size).toBeGreaterThanOrEqual(0.99);
+    },
+  );
 
   test("a training that lasts many times the job's lock runs once", async () => {
     await startWorkers(2, { TASTEMILL_LOCK_SECONDS: '1' });

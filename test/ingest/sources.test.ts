@@ -235,7 +235,16 @@ describe('a SQL source', () => {
     await mill.sql(
       'create table totals as select n % 7 as user_id, n as item_id, 1 as count from generate_series(1, 10500) n',
     );
-    await run(dataset, ['--sql', 'select * from totals order by random()', '--set', 'evaluate.holdout=0']);
+    await run(dataset, [
+      '--sql',
+      'select * from totals order by random()',
+      '--set',
+      'evaluate.holdout=0',
+      '--set',
+      'model.search=false',
+      '--set',
+      'publish.similarItems=10',
+    ]);
     expect((await run(dataset, [])).json().status).toBe('unchanged');
     await mill.sql('delete from totals where item_id = 1');
     expect(actionsOf((await run(dataset, [])).json())).toEqual(['replaced 10499']);

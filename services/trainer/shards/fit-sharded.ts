@@ -3,6 +3,7 @@ import { consistentRead, type Transaction } from '../../../shared/db/database.ts
 import { forEachChunk, loadPopularity, loadRows, type SnapshotRecord } from '../../../shared/db/snapshots.ts';
 import { allocateFactors, rotate, vectorOf } from '../../../shared/engine/factors.ts';
 import { type Fit, PARTS } from '../../../shared/engine/fit.ts';
+import { headItemsOf } from '../../../shared/engine/head-start.ts';
 import { widthOf } from '../../../shared/engine/loss.ts';
 import { type Model, strengthsOf } from '../../../shared/engine/model.ts';
 import { allocateNeighbors, findNeighbors } from '../../../shared/engine/neighbors.ts';
@@ -38,6 +39,7 @@ export async function fitSharded(
   const done: { fit: ShardedFit; swept: Swept }[] = [];
   const parts = PARTS.filter((part) => params[part]);
   for (const part of parts) {
+    const options = params[part] as AlsParams;
     const fit = {
       runId: run.id,
       snapshotId: snapshot.id,
@@ -45,8 +47,9 @@ export async function fitSharded(
       params,
       shape,
       shards: Math.min(settings.train.shards, users, items),
+      headItems: headItemsOf(model.popularity, options),
     };
-    const { iterations } = params[part] as AlsParams;
+    const { iterations } = options;
     const onSweep = (sweep: number): void =>
       progress(
         (done.length + sweep / iterations) / parts.length,

@@ -1,5 +1,5 @@
 import type { ArrayTable } from '../../../shared/db/array-tables.ts';
-import type { ShardedFit, SideName } from '../../../shared/shard.ts';
+import type { ShardedFit, ShardTask, SideName } from '../../../shared/shard.ts';
 
 /** Factors are read and written this many rows at a time. It is a whole number of stored parts at any rank. */
 export const CHUNK_ROWS = 32_768;
@@ -9,6 +9,11 @@ export const otherSide = (side: SideName): SideName => (side === 'users' ? 'item
 /** How many of the first `rows` rows of a side are a shard's. */
 export function rowsInShard(rows: number, shard: number, shards: number): number {
   return Math.max(0, Math.ceil((rows - shard) / shards));
+}
+
+/** How many rows of a side take part in a task's sweep. */
+export function sweptRows({ fit, isHead }: ShardTask, side: SideName): number {
+  return (side === 'items' && isHead && fit.headItems) || fit.shape[side];
 }
 
 export function rowsTable({ runId, part }: ShardedFit, side: SideName, shard: number): ArrayTable {

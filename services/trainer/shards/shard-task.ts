@@ -4,6 +4,7 @@ import { randomiseUsers } from '../../../shared/engine/als.ts';
 import { penaltiesByFactor, scaleFactors } from '../../../shared/engine/balance.ts';
 import { allocateFactors, type Factors, gramOf, rotate, vectorOf } from '../../../shared/engine/factors.ts';
 import { createSide, isWorthRotating, type Side, solveSide } from '../../../shared/engine/half-sweep.ts';
+import { firstRowsOf, headOfUsers } from '../../../shared/engine/head-start.ts';
 import { widthOf } from '../../../shared/engine/loss.ts';
 import type { AlsParams } from '../../../shared/engine/params.ts';
 import { allocateSparse } from '../../../shared/engine/sparse.ts';
@@ -11,7 +12,7 @@ import { Workspace } from '../../../shared/engine/workspace.ts';
 import { packMatrix, type ShardResult, type ShardTask, unpackMatrix } from '../../../shared/shard.ts';
 import type { TaskContext, TaskHandler } from '../../../shared/tasks.ts';
 import { cutRows } from './cut-rows.ts';
-import { CHUNK_ROWS, factorsTable, otherSide, rowsInShard, rowsTable } from './layout.ts';
+import { CHUNK_ROWS, factorsTable, otherSide, rowsInShard, rowsTable, sweptRows } from './layout.ts';
 
 /** Kept from task to task, since fresh memory is slow to touch. It holds no data in between. */
 let kept: Workspace | undefined;
@@ -65,20 +66,23 @@ async function solve(
   options: AlsParams,
 ): Promise<void> {
   const { fit, side: name, shard: own, sweep } = input;
-  const { side, fixed } = await consistentRead(db, (tx) => loadProblem(tx, workspace, input, options));
+  const { side, fixed, tailLoss } = await consistentRead(db, (tx) => loadProblem(tx, workspace, input, options));
   if (input.fixedScales) await scaleFactors(workspace, fixed, Float32Array.from(input.fixedScales));
   if (input.transform) await rotate(workspace, side.factors, Float32Array.from(unpackMatrix(input.transform)));
   const { loss, rotation } = await solveSide(workspace, side, fixed, options, {
     steps: options.steps,
     mean: options.biases ? (fit.shape.scale?.mean ?? 0) : 0,
     gram: input.gram ? unpackMatrix(input.gram) : undefined,
-    mayRotate: isWorthRotating(fit.shape[otherSide(name)], fit.shape[name]),
+    mayRotate: isWorthRotating(sweptRows(input, otherSide(name)), sweptRows(input, name)),
   });
 
   await commit(async (tx) => {
     await writeArrays(tx, factorsTable(fit, name, own, sweep), { factors: side.factors.data });
     await dropArrays(tx, factorsTable(fit, name, own, sweep - 1));
-    const result: ShardResult = { loss, penalties: [...(await penaltiesByFactor(workspace, side, options))] };
+    const result: ShardResult = {
+      loss: loss + tailLoss,
+      penalties: [...(await penaltiesByFactor(workspace, side, options))],
+    };
     if (rotation && own === 0) result.rotation = packMatrix(rotation);
     if (options.implicit) result.gram = packMatrix(await gramOf(workspace, side.factors));
     if (options.implicit && name === 'items')
@@ -101,41 +105,49 @@ async function loadProblem(
   workspace: Workspace,
   task: ShardTask,
   options: AlsParams,
-): Promise<{ side: Side; fixed: Factors }> {
+): Promise<{ side: Side; fixed: Factors; tailLoss: number }> {
   const { fit, side: name, shard: own, sweep } = task;
   const table = rowsTable(fit, name, own);
   const sizes = await arraySizes(tx, table);
-  const touched = await readArray(tx, table, 'touched', new Int32Array((sizes.touched ?? 0) / 4));
+  const allTouched = await readArray(tx, table, 'touched', new Int32Array((sizes.touched ?? 0) / 4));
   const matrix = allocateSparse(
     workspace,
     rowsInShard(fit.shape[name], own, fit.shards),
-    touched.length,
+    allTouched.length,
     (sizes.indices ?? 0) / 4,
   );
   for (const array of ['offsets', 'indices', 'values'] as const) await readArray(tx, table, array, matrix[array]);
 
   const factors = allocateFactors(workspace, matrix.rows, widthOf(options));
-  if (name === 'users' || sweep > 1)
-    await readArray(tx, factorsTable(fit, name, own, sweep - 1), 'factors', factors.data);
+  if (name === 'users' || sweep > 1) {
+    // After a sweep of the head, only its rows are stored.
+    const last = factorsTable(fit, name, own, sweep - 1);
+    await readArray(tx, last, 'factors', factors.data.subarray(0, ((await arraySizes(tx, last)).factors ?? 0) / 4));
+  }
+  const fixedRows = sweptRows(task, otherSide(name));
+  const touched = allTouched.subarray(0, allTouched.findLastIndex((row) => row < fixedRows) + 1);
   const fixed = allocateFactors(workspace, touched.length, widthOf(options));
   await workspace.scoped(() =>
     readTouched(tx, task, touched, fixed, allocateFactors(workspace, CHUNK_ROWS, fixed.width)),
   );
-  return { side: createSide(workspace, matrix, factors, options), fixed };
+  const side = createSide(workspace, matrix, factors, options);
+  if (name === 'users' && task.isHead) return { ...headOfUsers(workspace, side, touched.length, options), fixed };
+  return { side: firstRowsOf(side, rowsInShard(sweptRows(task, name), own, fit.shards)), fixed, tailLoss: 0 };
 }
 
 async function readTouched(
   tx: Transaction,
-  { fit, side, sweep }: ShardTask,
+  task: ShardTask,
   touched: Int32Array,
   into: Factors,
   chunk: Factors,
 ): Promise<void> {
+  const { fit, side, sweep } = task;
   const { shards } = fit;
   const fixedSide = otherSide(side);
   for (let source = 0; source < shards; source++) {
     const table = factorsTable(fit, fixedSide, source, side === 'items' ? sweep - 1 : sweep);
-    const rows = rowsInShard(fit.shape[fixedSide], source, shards);
+    const rows = rowsInShard(sweptRows(task, fixedSide), source, shards);
     let [first, end] = [0, 0];
     for (let place = 0; place < touched.length; place++) {
       if (touched[place] % shards !== source) continue;

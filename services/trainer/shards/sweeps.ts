@@ -1,8 +1,9 @@
 // The sweeps of shared/engine/als.ts, with each half done by jobs. Only rank-by-rank matrices pass through here. Every
 // step follows from the results of the tasks before it, so a retried stage replays those and goes on where it was.
-import { hasSettled } from '../../../shared/engine/als.ts';
+
 import { balancingScales } from '../../../shared/engine/balance.ts';
 import { strideOf } from '../../../shared/engine/factors.ts';
+import { isFinished, isHeadNext } from '../../../shared/engine/head-start.ts';
 import { widthOf } from '../../../shared/engine/loss.ts';
 import type { AlsParams } from '../../../shared/engine/params.ts';
 import { packMatrix, type ShardedFit, type ShardResult, type ShardTask, unpackMatrix } from '../../../shared/shard.ts';
@@ -20,7 +21,7 @@ export async function sweepInShards(
   runTasks: RunTasks,
   onSweep: (sweep: number) => void,
 ): Promise<Swept> {
-  const options = fit.params[fit.part] as AlsParams;
+  const options = { ...(fit.params[fit.part] as AlsParams), headItems: fit.headItems };
   const stride = strideOf(widthOf(options));
   const onShards = async (task: Omit<ShardTask, 'fit' | 'shard'>): Promise<ShardResult[]> =>
     outputsOf(
@@ -38,10 +39,12 @@ export async function sweepInShards(
   const scaleOf = (d: number): number => scales?.[d] ?? 1;
   const losses: number[] = [];
   for (let sweep = 1; ; sweep++) {
+    const isHead = isHeadNext(losses, options);
     const userGram = sumOf(users, 'gram');
     const items = await onShards({
       side: 'items',
       sweep,
+      isHead,
       gram: userGram && scaled(userGram, scaleOf, scaleOf),
       fixedScales: scales,
       transform: scaled(
@@ -54,6 +57,7 @@ export async function sweepInShards(
     users = await onShards({
       side: 'users',
       sweep,
+      isHead,
       gram: itemGram && packMatrix(itemGram),
       transform: scaled(sumOf(items, 'rotation') ?? identity, scaleOf, () => 1),
     });
@@ -65,7 +69,7 @@ export async function sweepInShards(
       [...ofItems, ...users.map(({ loss }) => loss)].reduce((sum, loss) => sum + loss) / Math.max(1, interactions),
     );
     onSweep(sweep);
-    if (sweep >= options.iterations || hasSettled(losses, options.tolerance)) return { losses, itemRotation };
+    if (isFinished(losses, options)) return { losses, itemRotation };
     if (options.balance) scales = [...balancingScales(penaltiesOf(users), ofItems, options.rank)];
   }
 }

@@ -1,0 +1,59 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { headItemsOf, isFinished, isHeadNext } from '../../shared/engine/head-start.ts';
+import { referenceLoss } from '../../shared/engine/reference-als.ts';
+import { sparseFromRows } from '../../shared/engine/sparse.ts';
+import { plantedRows } from '../support/files.ts';
+import { fit, OPTIONS, randomMatrix, useWorkspace } from '../support/matrices.ts';
+
+const workspace = useWorkspace();
+
+test('a fit that starts on the head reports the true loss, which never rises', async () => {
+  const settings = fc.record({
+    rank: fc.integer({ min: 1, max: 12 }),
+    headItems: fc.integer({ min: 1, max: 119 }),
+    iterations: fc.integer({ min: 1, max: 8 }),
+    regParam: fc.constantFrom(0, 0.1),
+    balance: fc.boolean(),
+    seed: fc.nat(),
+  });
+  await fc.assert(
+    fc.asyncProperty(settings, async ({ seed, ...options }) => {
+      const matrix = randomMatrix(40, 120, 0.1, seed, (random) => 4 * random() - 0.5);
+      const model = await fit(workspace, matrix, options);
+      expect(model.losses).toHaveLength(options.iterations);
+      expect(model.losses.at(-1) / referenceLoss(matrix, model, model.options)).toBeCloseTo(1, 3);
+      for (const [sweep, loss] of model.losses.slice(1).entries())
+        expect(loss).toBeLessThanOrEqual(model.losses[sweep] * 1.0001);
+    }),
+  );
+});
+
+test('on planted tastes it ends as low as a fit of whole sweeps', async () => {
+  const histories = Array.from({ length: 300 }, () => []);
+  for (const [user, item] of plantedRows({ users: 300, items: 300, each: 20 }))
+    histories[user.slice(1)].push([Number(item.slice(1)), 1]);
+  const matrix = sparseFromRows(histories, 300);
+  const options = { rank: 4, iterations: 10, ridge: 20, balance: true };
+  const plain = await fit(workspace, matrix, options);
+  const started = await fit(workspace, matrix, { ...options, headItems: 130 });
+  expect(started.losses[6]).toBeGreaterThan(plain.losses[6] * 1.02);
+  expect(started.losses[9] / plain.losses[9]).toBeLessThan(1.005);
+});
+
+test('a head that has settled leads on to whole sweeps, and only those end the fit', () => {
+  const options = { ...OPTIONS, headItems: 10, iterations: 20, tolerance: 0.01 };
+  const losses = [9, 8, 7.99, 7, 6.99];
+  const steps = losses.map((_, last) => losses.slice(0, last + 1));
+  expect(steps.map((sweeps) => isHeadNext(sweeps, options))).toEqual([true, true, false, false, false]);
+  expect(steps.map((sweeps) => isFinished(sweeps, options))).toEqual([false, false, false, false, true]);
+});
+
+test('only a long tail gets a head start, and never an exact fit', () => {
+  const longTail = new Int32Array(101_000).fill(1).fill(1000, 0, 1000);
+  expect(headItemsOf(longTail, { ...OPTIONS, rank: 4 })).toBe(734);
+  expect(headItemsOf(longTail, { ...OPTIONS, rank: 64 })).toBe(6400);
+  expect(headItemsOf(longTail, { ...OPTIONS, steps: 0 })).toBeUndefined();
+  expect(headItemsOf(longTail.subarray(0, 20_000), OPTIONS)).toBeUndefined();
+  expect(headItemsOf(new Int32Array(101_000).fill(5), OPTIONS)).toBeUndefined();
+});
