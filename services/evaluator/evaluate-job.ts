@@ -2,14 +2,14 @@ import { consistentRead, type Transaction } from '../../shared/db/database.ts';
 import { findLiveModel, modelOfRun } from '../../shared/db/models.ts';
 import { findRunSummary } from '../../shared/db/runs.ts';
 import { getSnapshot } from '../../shared/db/snapshots.ts';
-import { withWorkspace } from '../../shared/engine/workspace.ts';
+import { withKeptWorkspace } from '../../shared/engine/workspace.ts';
 import type { Stage, StageContext, StageOutcome } from '../../shared/stage.ts';
 import { type Evidence, losesToPopularity, objectionsTo } from './gate.ts';
 import { judgeTwin } from './twin.ts';
 
 /** Judges the run's model, and lets the run go on only if the gate has no objection. */
 export const evaluate: Stage<'evaluate'> = (context) =>
-  withWorkspace(context.threads, async (workspace) => {
+  withKeptWorkspace(context.threads, async (workspace) => {
     const { db, run, commit } = context;
     const record = await modelOfRun(db, run.id);
     const snapshot = await getSnapshot(db, run.snapshotId);

@@ -4,6 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { type Attempt, SupersededError } from '../../shared/db/run-stages.ts';
 import type { TaskAttempt } from '../../shared/db/tasks.ts';
 import { InputError } from '../../shared/errors.ts';
+import type { StageName } from '../../shared/reports.ts';
 import type { Progress } from '../../shared/stage.ts';
 import type { Enqueue, TaskKind } from '../../shared/tasks.ts';
 
@@ -22,15 +23,17 @@ export interface Hooks {
   signal: AbortSignal;
 }
 
-/** A thread that holds a task's data waits this long for the next task of its kind. */
+type WorkName = TaskKind | StageName;
+
+/** A thread that holds much memory waits this long for work that can use it. */
 const LINGER_MS = 600;
 
 export class JobThreads {
   readonly #entry: string;
   readonly #databaseUrl: string;
   readonly #all = new Set<Worker>();
-  /** Each with the kind of task that it is kept for, if it holds much memory. */
-  readonly #idle = new Map<Worker, { keptFor: TaskKind; timer: NodeJS.Timeout } | undefined>();
+  /** Each with the work that it is kept for, if it holds much memory. */
+  readonly #idle = new Map<Worker, { keptFor: WorkName; timer: NodeJS.Timeout } | undefined>();
 
   /** @param entry A script that calls `serveJobs`. */
   constructor(entry: string, databaseUrl: string) {
@@ -45,8 +48,7 @@ export class JobThreads {
 
   async run(work: Work, hooks: Hooks): Promise<void> {
     hooks.signal.throwIfAborted();
-    const kind = 'kind' in work ? work.kind : undefined;
-    const thread = await this.#take(kind);
+    const thread = await this.#take('kind' in work ? work.kind : work.stage);
     let isHeavy: boolean;
     try {
       isHeavy = await workOn(thread, work, hooks);
@@ -54,10 +56,11 @@ export class JobThreads {
       await thread.terminate();
       throw error;
     }
+    const keptFor = heirOf(work);
     // Ending a thread is the one sure way to give its memory back.
     if (!isHeavy) this.#idle.set(thread, undefined);
-    else if (kind)
-      this.#idle.set(thread, { keptFor: kind, timer: setTimeout(() => this.#end(thread), LINGER_MS).unref() });
+    else if (keptFor)
+      this.#idle.set(thread, { keptFor, timer: setTimeout(() => this.#end(thread), LINGER_MS).unref() });
     else await thread.terminate();
   }
 
@@ -65,9 +68,9 @@ export class JobThreads {
     await Promise.all([...this.#all].map((thread) => thread.terminate()));
   }
 
-  async #take(kind: TaskKind | undefined): Promise<Worker> {
+  async #take(name: WorkName): Promise<Worker> {
     const idle = [...this.#idle].reverse();
-    const [thread, kept] = idle.find(([, held]) => kind && held?.keptFor === kind) ??
+    const [thread, kept] = idle.find(([, held]) => held?.keptFor === name) ??
       idle.find(([, held]) => !held) ?? [this.#start()];
     clearTimeout(kept?.timer);
     this.#idle.delete(thread);
@@ -90,6 +93,12 @@ export class JobThreads {
         this.#idle.delete(thread);
       });
   }
+}
+
+/** The next task of a kind may need the same data, and evaluating fits a twin in the memory that training has touched. */
+function heirOf(work: Work): WorkName | undefined {
+  if ('kind' in work) return work.kind;
+  return work.stage === 'train' ? 'evaluate' : undefined;
 }
 
 /** Resolves to whether the thread now holds much memory. */

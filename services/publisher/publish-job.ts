@@ -7,7 +7,7 @@ import { type ModelRecord, modelOfRun } from '../../shared/db/models.ts';
 import { datasets, models } from '../../shared/db/schema.ts';
 import { lockSources } from '../../shared/db/sources.ts';
 import { rankableItems } from '../../shared/engine/memory.ts';
-import { withWorkspace } from '../../shared/engine/workspace.ts';
+import { withKeptWorkspace } from '../../shared/engine/workspace.ts';
 import type { Stage, StageContext, StageOutcome } from '../../shared/stage.ts';
 import { outputsOf } from '../../shared/tasks.ts';
 import { formatCount } from '../../shared/text.ts';
@@ -22,7 +22,7 @@ export const publish: Stage<'publish'> = async (context) => {
   const { users } = record.shape;
 
   if (users <= settings.usersPerJob) {
-    await withWorkspace(threads, async (workspace) => {
+    await withKeptWorkspace(threads, async (workspace) => {
       const maker = await openListMaker(db, workspace, record.id, settings);
       await commit(async (tx) => {
         progress(0.1, "users' lists");

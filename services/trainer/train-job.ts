@@ -7,7 +7,7 @@ import { fitModel } from '../../shared/engine/fit.ts';
 import { checkTrainingFits } from '../../shared/engine/memory.ts';
 import { paramsFor, settingsFrom } from '../../shared/engine/params.ts';
 import { heap } from '../../shared/engine/sparse.ts';
-import { withWorkspace } from '../../shared/engine/workspace.ts';
+import { withKeptWorkspace } from '../../shared/engine/workspace.ts';
 import { fingerprintOf } from '../../shared/fingerprint.ts';
 import { partOf, type Stage } from '../../shared/stage.ts';
 import { checkpointsOf } from './checkpoints.ts';
@@ -16,7 +16,7 @@ import { fitSharded, type ShardedResult } from './shards/fit-sharded.ts';
 
 /** Fits the model that will be served, on all of the snapshot. */
 export const train: Stage<'train'> = (context) =>
-  withWorkspace(context.threads, async (workspace) => {
+  withKeptWorkspace(context.threads, async (workspace) => {
     const { db, run, settings, progress, commit } = context;
     const snapshot = await getSnapshot(db, run.snapshotId);
     const live = await findLiveModel(db, run.datasetId);

@@ -1,14 +1,12 @@
 // A run starts from the factors of the live model, or of its twin, matched by key so that added and removed ids do no harm.
 
 import type { Settings } from '../config/settings.ts';
-import type { AlsFactors } from '../engine/als.ts';
 import { allocateFactors, type Factors } from '../engine/factors.ts';
-import { type Fit, PARTS, type Part, type WarmStart } from '../engine/fit.ts';
+import { type Fit, PARTS, type WarmStart } from '../engine/fit.ts';
 import type { NumberArray } from '../engine/kernel.ts';
 import type { Model } from '../engine/model.ts';
 import { largest, positionsOf } from '../engine/order.ts';
 import type { Params, SearchMemory, Warmth } from '../engine/params.ts';
-import { heap } from '../engine/sparse.ts';
 import { fingerprintOf } from '../fingerprint.ts';
 import { type ArrayTable, readArray } from './array-tables.ts';
 import { consistentRead, type Database } from './database.ts';
@@ -42,7 +40,7 @@ export function warmStartFrom(
   if (Math.max(interactions / warmth.interactions, warmth.interactions / interactions) > MOST_DRIFT) return undefined;
   return {
     warmth,
-    fill: (part: Part, factors: AlsFactors) =>
+    fill: (memory, part, factors) =>
       consistentRead(db, async (tx) => {
         const before = await loadKeys(tx, await getSnapshot(tx, record.snapshotId));
         const sides = [
@@ -50,7 +48,7 @@ export function warmStartFrom(
           ['items', before.itemKeys.subarray(0, warmth.headItems), data.itemKeys] as const,
         ];
         for (const [side, oldKeys, keys] of sides) {
-          const old = allocateFactors(heap, oldKeys.length, factors[side].width);
+          const old = allocateFactors(memory, oldKeys.length, factors[side].width);
           await readArray(tx, table, `${part}.${side}`, old.data);
           carryOver(old, oldKeys, factors[side], keys);
         }

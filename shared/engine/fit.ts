@@ -6,7 +6,7 @@ import { allocateModel, itemScalesOf, type Model, scaleByItem, strengthsOf } fro
 import { findNeighbors } from './neighbors.ts';
 import type { Params, Warmth } from './params.ts';
 import { noRatingsError, ratedOnly, scaleOf } from './ratings.ts';
-import { tally } from './sparse.ts';
+import { type Allocator, tally } from './sparse.ts';
 import type { Workspace } from './workspace.ts';
 
 export const PARTS = ['relevance', 'rating'] as const;
@@ -25,8 +25,8 @@ export interface Fit {
 
 export interface WarmStart {
   warmth: Warmth;
-  /** Writes the earlier factors over the zeros. */
-  fill(part: Part, factors: AlsFactors): Promise<void>;
+  /** Writes the earlier factors over the zeros. What it allocates is freed afterwards. */
+  fill(memory: Allocator, part: Part, factors: AlsFactors): Promise<void>;
 }
 
 /** The losses so far of each part that has been begun. */
@@ -71,7 +71,7 @@ export async function fitModel(
           progress?.(0, 'finding neighbours');
           await findNeighbors(workspace, entries, data.userHashes, params.neighbors.damping, model.neighbors);
         }
-        if (warm) await warm.fill(part, factors);
+        if (warm) await workspace.scoped(() => warm.fill(workspace, part, factors));
         else randomiseUsers(factors.users, data.userHashes, options, params.seed);
       }
       if (part === 'relevance') scaleByItem(entries, itemScalesOf(model));

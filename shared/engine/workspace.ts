@@ -115,3 +115,18 @@ export async function withWorkspace<T>(threads: number, work: (workspace: Worksp
     await workspace.close();
   }
 }
+
+let kept: Workspace | undefined;
+
+/**
+ * For a thread that runs one job at a time. The workspace outlives `work`, though nothing in it does, since the first touch
+ * of fresh memory costs seconds for each GB.
+ */
+export async function withKeptWorkspace<T>(threads: number, work: (workspace: Workspace) => Promise<T>): Promise<T> {
+  if (kept?.threads !== threads) {
+    await kept?.close();
+    kept = new Workspace(threads);
+  }
+  const workspace = kept;
+  return workspace.scoped(() => work(workspace));
+}

@@ -8,24 +8,17 @@ import { firstRowsOf, headOfUsers } from '../../../shared/engine/head-start.ts';
 import { widthOf } from '../../../shared/engine/loss.ts';
 import type { AlsParams } from '../../../shared/engine/params.ts';
 import { allocateSparse } from '../../../shared/engine/sparse.ts';
-import { Workspace } from '../../../shared/engine/workspace.ts';
+import { type Workspace, withKeptWorkspace } from '../../../shared/engine/workspace.ts';
 import { packMatrix, type ShardResult, type ShardTask, unpackMatrix } from '../../../shared/shard.ts';
 import type { TaskContext, TaskHandler } from '../../../shared/tasks.ts';
 import { cutRows } from './cut-rows.ts';
 import { CHUNK_ROWS, factorsTable, otherSide, rowsInShard, rowsTable, sweptRows } from './layout.ts';
 
-/** Kept from task to task, since fresh memory is slow to touch. It holds no data in between. */
-let kept: Workspace | undefined;
-
 /** One shard's share of a half-sweep. It loads its own rows and the factors that they touch, and nothing else. */
-export const shard: TaskHandler<'shard'> = async (context) => {
-  if (kept?.threads !== context.threads) {
-    await kept?.close();
-    kept = new Workspace(context.threads);
-  }
-  const workspace = kept;
-  const options = context.input.fit.params[context.input.fit.part] as AlsParams;
-  await workspace.scoped(() => (context.input.sweep === 0 ? prepare : solve)(workspace, context, options));
+export const shard: TaskHandler<'shard'> = (context) => {
+  const { fit, sweep } = context.input;
+  const step = sweep === 0 ? prepare : solve;
+  return withKeptWorkspace(context.threads, (workspace) => step(workspace, context, fit.params[fit.part] as AlsParams));
 };
 
 async function prepare(
