@@ -141,7 +141,7 @@ for (const servers of ALL ? BACKENDS : BACKENDS.slice(1)) {
       return code;
     };
 
-    test.each(ALL ? STAGES : ['ingest', 'publish'])('kill -9 at a random moment of %s', async (stage) => {
+    test.each(ALL ? STAGES : ['publish'])('kill -9 at a random moment of %s', async (stage) => {
       await expectUnharmed(async (inStage) => {
         await inStage(stage);
         await sleep(random() * (['ingest', 'clean'].includes(stage) ? 30 : 400));
@@ -170,7 +170,7 @@ for (const servers of ALL ? BACKENDS : BACKENDS.slice(1)) {
       expect(attempts.train).toBe(2);
     });
 
-    test('SIGTERM hands the job back', async () => {
+    test.runIf(ALL)('SIGTERM hands the job back', async () => {
       await expectUnharmed(async (inStage) => {
         await inStage('train', 'progress > 0.1');
         const leaving = world.worker;
