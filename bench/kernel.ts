@@ -11,9 +11,9 @@ import { plural } from '../shared/text.ts';
 import { fitInMemory, PINNED, seconds, timed, times } from './measure.ts';
 import { makeScrobbles } from './scrobbles.ts';
 
-/** The kernel beside the float64 reference solver, from the same start. The rank is low, for the reference's sake. */
+/** The kernel beside the float64 reference solver, from the same start and in plain sweeps. The rank is low, for the reference's sake. */
 export async function benchKernel(): Promise<void> {
-  const options = { ...PINNED, rank: 16, iterations: 4, balance: false };
+  const options = { ...PINNED, rank: 16, iterations: 4, balance: false, headItems: undefined };
   const matrix = toStrengths(heap, makeScrobbles(0.1), 'log');
   const threads = usableCpus();
   print(`${plural(matrix.indices.length, 'synthetic pair')}, rank ${options.rank}, ${options.iterations} sweeps`, '');

@@ -58,9 +58,9 @@ export async function fitInMemory(
   };
   randomiseUsers(factors.users, sequence(matrix.rows), options, 1);
   const losses = await fitAls(workspace, matrix, factors, {
+    headItems: headItemsOf(tally(matrix.indices, matrix.columns), options),
     ...options,
     steps: options.steps && stepsFor(matrix.indices.length),
-    headItems: headItemsOf(tally(matrix.indices, matrix.columns), options),
   });
   return { factors, loss: losses.at(-1) ?? Number.NaN };
 }

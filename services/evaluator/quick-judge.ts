@@ -35,7 +35,7 @@ export class QuickJudge {
   async judge(params: Params, blends: NeighborParams[]): Promise<TrialResult> {
     for (const { weight, damping } of blends) if (weight > 0) await this.#findNeighbors(damping);
     return this.#workspace.scoped(async () => {
-      const { model } = await fitModel(this.#workspace, this.#parts.train, params);
+      const { model } = await fitModel(this.#workspace, this.#parts.train, params, { isPlain: true });
       const ratings = ratingModelOf(model);
       return ratings ? { metrics: { rmse: heldOutRmse(ratings, this.#parts) } } : this.#bestBlend(model, blends);
     });

@@ -43,6 +43,8 @@ export interface FitOptions {
   progress?: Progress;
   warm?: WarmStart;
   checkpoints?: Checkpoints;
+  /** Keep to whole sweeps, as fits must that are compared after only a few. */
+  isPlain?: boolean;
 }
 
 /** The model stays in the workspace. What only training needs is freed. */
@@ -50,7 +52,7 @@ export async function fitModel(
   workspace: Workspace,
   data: Interactions,
   params: Params,
-  { progress, warm, checkpoints }: FitOptions = {},
+  { progress, warm, checkpoints, isPlain }: FitOptions = {},
 ): Promise<Fit> {
   const { matrix } = data;
   const scale = data.feedback === 'explicit' ? scaleOf(matrix.values) : undefined;
@@ -95,7 +97,7 @@ export async function fitModel(
           tolerance,
           onSweep,
           settledAt: warm?.warmth.ends[part],
-          headItems: warm ? undefined : headItemsOf(model.popularity, options),
+          headItems: warm || isPlain ? undefined : headItemsOf(model.popularity, options),
         },
         state[part],
       );

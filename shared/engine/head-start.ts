@@ -14,13 +14,13 @@ const MOST_HEAD_SHARE_OF_ITEMS = 1 / 8;
 
 /**
  * How many of the first items a fresh fit starts on, or nothing if it starts on all. Fits that solve every row exactly,
- * as Spark's do, keep to plain sweeps.
+ * as Spark's do, keep to plain sweeps. So do damped ones, in which rare items weigh enough to shape the factors.
  */
 export function headItemsOf(
   popularity: Int32Array,
-  { implicit, steps, rank, nonnegative }: AlsOptions,
+  { implicit, steps, rank, nonnegative, itemDamping }: AlsOptions & { itemDamping?: number },
 ): number | undefined {
-  if (!implicit || steps === 0 || nonnegative) return undefined;
+  if (!implicit || steps === 0 || nonnegative || itemDamping) return undefined;
   let missing = HEAD_SHARE_OF_ENTRIES * popularity.reduce((sum, users) => sum + users, 0);
   let head = 0;
   while (missing > 0) missing -= popularity[head++];

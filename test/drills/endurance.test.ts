@@ -93,12 +93,8 @@ describe('on workers that share only the servers', () => {
     ]);
   };
   const SHARDED = [
-    [
-      'counts with a long tail',
-      longTail,
-      { 'model.rank': 16, 'model.iterations': 5, 'model.regParam': 0.1, 'model.itemDamping': 0.2 },
-    ],
-    ['counts', () => plantedFile({ users: 900, items: 500, each: 25, groups: 10 }), {}],
+    ['counts with a long tail', longTail, { 'model.rank': 16, 'model.iterations': 5, 'model.regParam': 0.1 }],
+    ['counts', () => plantedFile({ users: 900, items: 500, each: 25, groups: 10 }), { 'model.itemDamping': 0.2 }],
     ['ratings', () => write('ratings.csv', ['user,item,rating', ...ratingRows()]), { 'publish.rankBy': 'rating' }],
   ];
 
