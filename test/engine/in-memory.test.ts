@@ -72,7 +72,7 @@ test('a job that cannot fit is refused with its estimate and what to change', ()
   };
   const paramsAt = (rank) => paramsFor(profile, settingsOf({ model: { rank, neighbors: 0 } }));
   expect(() => checkTrainingFits(profile, paramsAt(512), 64e9)).toThrow(
-    /about 9.3 GB, and one WebAssembly memory holds 4.3 GB.*train.shards/,
+    /about 9.7 GB, and one WebAssembly memory holds 4.3 GB.*train.shards/,
   );
   expect(() => checkTrainingFits(profile, paramsAt(32), 1e9)).toThrow(/this process has room for 600 MB/);
   expect(() => checkTrainingFits(profile, paramsAt(32), 8e9)).not.toThrow();
