@@ -82,7 +82,11 @@ for (const servers of BACKENDS) {
         await page.goto(`${url}/queues/queue/ingest`);
         await page.getByRole('main').getByRole('button').first().click();
         await page.getByRole('menuitem', { name: 'Add job' }).click();
-        await page.getByRole('dialog').locator('.cm-content').first().fill('{"dataset": "shop"}');
+        // An editor that has just opened may drop what is typed, and the form sends its hidden copy.
+        await until(async () => {
+          await page.getByRole('dialog').locator('.cm-content').first().fill('{"dataset": "shop"}');
+          return (await page.locator('input[name=jobData]').inputValue()) === '{"dataset": "shop"}';
+        });
         await page.getByRole('button', { name: 'Add', exact: true }).click();
         await until(async () => (await lastRun()).run_id === 3 && (await lastRun()).status === 'unchanged');
         expect(await mill.sql('select trigger from tastemill_data.runs where id = 3')).toEqual([{ trigger: 'board' }]);
