@@ -1,5 +1,4 @@
 import { and, eq } from 'drizzle-orm';
-import type { Feedback } from '../../shared/config/schema.ts';
 import { consistentRead } from '../../shared/db/database.ts';
 import { getDataset } from '../../shared/db/datasets.ts';
 import { eraseForgottenSince } from '../../shared/db/forgotten.ts';
@@ -15,6 +14,7 @@ import { plural } from '../../shared/text.ts';
 import { loadRawRows, loadRuleContext } from './clean/load.ts';
 import { applyRules } from './clean/rules.ts';
 import { toSnapshot } from './clean/to-snapshot.ts';
+import { feedbackOf } from './sources/feedback.ts';
 
 /** Turns the raw rows, which it leaves as they are, into a snapshot. */
 export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commit }) => {
@@ -25,7 +25,7 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
     const sources = (await listSources(tx, datasetId)).filter(
       ({ role, rowsRead }) => role === 'interactions' && rowsRead > 0,
     );
-    const feedback = run.config.feedback ?? suggestedFeedback(sources);
+    const feedback = feedbackOf(run.config.feedback, sources);
     const { dataVersion } = await getDataset(tx, datasetId);
     const fingerprint = fingerprintOf(dataVersion, feedback, settings.clean);
     const [same] = await tx
@@ -62,14 +62,6 @@ export const clean: Stage<'clean'> = async ({ db, run, settings, progress, commi
     return { report, changes: { snapshotId } };
   });
 };
-
-function suggestedFeedback(sources: Source[]): Feedback {
-  const suggested = new Set(sources.flatMap(({ feedback }) => feedback ?? []));
-  if (suggested.size < 2) return suggested.has('explicit') ? 'explicit' : 'implicit';
-  throw new InputError(
-    'Some sources hold ratings and others hold counts. Say how to read them all with --feedback, or give each kind its own --dataset.',
-  );
-}
 
 /** Their rows were read and counted, but are not stored. */
 function forgottenRows(sources: Source[], stored: number): Record<string, RuleReport> {

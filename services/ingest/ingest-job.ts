@@ -3,7 +3,7 @@ import type { Transaction } from '../../shared/db/database.ts';
 import { getDataset, noteDataChange, rememberInputs, rememberSettings } from '../../shared/db/datasets.ts';
 import { findLiveModel } from '../../shared/db/models.ts';
 import { findRun, latestRun, type Run } from '../../shared/db/runs.ts';
-import { listSources, lockSources } from '../../shared/db/sources.ts';
+import { listSources, lockSources, type Source } from '../../shared/db/sources.ts';
 import { InputError } from '../../shared/errors.ts';
 import { fingerprintOf } from '../../shared/fingerprint.ts';
 import type { IngestReport, SourceReport } from '../../shared/reports.ts';
@@ -11,6 +11,7 @@ import { partOf, type Stage } from '../../shared/stage.ts';
 import { formatCount, plural } from '../../shared/text.ts';
 import { describeRejected } from './read/read-table.ts';
 import { Dictionary } from './sources/dictionary.ts';
+import { feedbackOf } from './sources/feedback.ts';
 import { type Synced, syncSources } from './sources/sync.ts';
 
 const MOST_REPORTED_SOURCES = 50;
@@ -27,7 +28,10 @@ export const ingest: Stage<'ingest'> = ({ run, settings, progress, commit }) =>
       dictionary,
       partOf(progress, 0, 0.8),
     );
-    await checkRows(tx, run.datasetId, synced.reports);
+    const sources = (await listSources(tx, run.datasetId)).filter(({ role }) => role === 'interactions');
+    checkRows(sources, synced.reports);
+    // Refused here, a file of the wrong kind is not kept to fail every later run.
+    feedbackOf(run.config.feedback, sources);
 
     progress(0.8, 'storing ids and names');
     await dictionary.save();
@@ -61,8 +65,7 @@ async function runWithFingerprint(tx: Transaction, datasetId: number, fingerprin
   );
 }
 
-async function checkRows(tx: Transaction, datasetId: number, reports: SourceReport[]): Promise<void> {
-  const sources = (await listSources(tx, datasetId)).filter(({ role }) => role === 'interactions');
+function checkRows(sources: Source[], reports: SourceReport[]): void {
   const read = sources.reduce((sum, source) => sum + source.rowsRead, 0);
   const rejected = sources.reduce((sum, source) => sum + source.rowsRejected, 0);
   if (sources.length === 0)

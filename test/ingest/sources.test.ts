@@ -259,3 +259,14 @@ describe('a SQL source', () => {
     expect(refused.stdout + refused.stderr + stored).not.toMatch(/hunter2|someone|127\.0\.0\.1/);
   });
 });
+
+test('ratings added to counts are refused by name, and the dataset goes on without them', async () => {
+  const dataset = mill.dataset();
+  await dataset.run({ sources: write('plays.csv', ['user,item,plays', 'a,x,3', 'b,y,1']) });
+  const mixed = await dataset.run({ sources: write('stars.csv', ['user,item,rating', 'a,y,5']) });
+  expect(mixed).toMatchObject({
+    status: 'failed',
+    reason: expect.stringMatching(/stars.csv holds ratings and .*plays.csv holds counts.*--dataset/),
+  });
+  expect((await dataset.run()).status).toBe('unchanged');
+});

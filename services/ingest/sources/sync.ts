@@ -66,7 +66,7 @@ export async function syncSources(
     for (const input of inputs)
       if ('query' in input) reports.push(await aboutSource(locationOf(input), () => syncQuery(loader, input)));
     if (role === 'interactions') reports.push(...(await syncEvents(loader, dataset)));
-    synced.reports.push(...reports);
+    for (const report of reports) synced.reports.push(report);
 
     // The old name of a renamed file is forgotten.
     const locations = new Set((await listSources(tx, dataset.id)).map(({ location }) => location));

@@ -1,0 +1,16 @@
+import { shortLocation } from '../../../shared/config/location.ts';
+import type { Feedback } from '../../../shared/config/schema.ts';
+import type { Source } from '../../../shared/db/sources.ts';
+import { InputError } from '../../../shared/errors.ts';
+
+/** The kind that was set, else the one that the sources agree on. */
+export function feedbackOf(chosen: Feedback | undefined, sources: Source[]): Feedback {
+  if (chosen) return chosen;
+  const [ratings, counts] = (['explicit', 'implicit'] as const).map((kind) =>
+    sources.find(({ role, rowsRead, feedback }) => role === 'interactions' && rowsRead > 0 && feedback === kind),
+  );
+  if (!ratings || !counts) return ratings ? 'explicit' : 'implicit';
+  throw new InputError(
+    `${shortLocation(ratings.location)} holds ratings and ${shortLocation(counts.location)} holds counts, so nothing was loaded. Give each kind its own --dataset, or say how to read them all with --feedback.`,
+  );
+}
