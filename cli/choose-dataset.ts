@@ -5,14 +5,16 @@ import { type Session, withSession } from './session.ts';
 
 export const DEMO_DATASET = 'demo';
 
+/** One whose first run failed has loaded nothing. */
+const hasData = ({ dataVersion }: Dataset): boolean => dataVersion > 0;
+
 /**
  * The one that was named, else the only one, else "default". The demo's counts only when there is no other, and never
  * for new files: they would be mixed with its invented data.
  */
 export async function chooseDatasetName({ db, datasetName, fileLayers }: Session, bringsData = false): Promise<string> {
   if (datasetName) return datasetName;
-  // One whose first run failed has loaded nothing.
-  const stored = (await listDatasets(db)).filter(({ dataVersion }) => dataVersion > 0).map(({ name }) => name);
+  const stored = (await listDatasets(db)).filter(hasData).map(({ name }) => name);
   const own = fileLayers.size > 0 ? [...fileLayers.keys()] : stored.filter((name) => name !== DEMO_DATASET);
   const candidates = own.length > 0 || bringsData ? own : stored;
   return candidates.length === 1 ? candidates[0] : 'default';
@@ -22,7 +24,8 @@ export async function chooseDataset(session: Session): Promise<Dataset> {
   const name = await chooseDatasetName(session);
   const dataset = await findDataset(session.db, name);
   if (dataset) return dataset;
-  const names = (await listDatasets(session.db)).map((other) => other.name);
+  const all = await listDatasets(session.db);
+  const names = (all.some(hasData) ? all.filter(hasData) : all).map((other) => other.name);
   if (names.length === 0)
     throw new InputError('There is no dataset yet. Make one with "tastemill run FILE", or try "tastemill demo".');
   throw new InputError(`There is no dataset "${name}". Choose one with --dataset: ${names.join(', ')}.`);

@@ -18,7 +18,7 @@ export function addHistory(program: Command): void {
       const items = history.slice(0, options.n ?? (options.json ? Infinity : 20));
       if (options.json) return printJson({ userId: user, items });
       print(
-        ...table(
+        table(
           ['item id', 'name', 'value'],
           items.map(({ itemId, name, value }) => [itemId, name, value === null ? '-' : formatCount(value)]),
         ),

@@ -21,8 +21,7 @@ export function addRuns(program: Command): void {
     return withDataset(options, async ({ db }, dataset) => {
       const runs = await recentRuns(db, dataset.name, options.n);
       if (options.json) printJson(runs.map(({ report, ...times }) => ({ ...report, ...times })));
-      else
-        print(...table(['run', 'started', 'status', 'took', 'interactions', 'ndcg@10', 'reason'], runs.map(rowOf), 70));
+      else print(table(['run', 'started', 'status', 'took', 'interactions', 'ndcg@10', 'reason'], runs.map(rowOf), 70));
     });
   });
 }

@@ -80,13 +80,13 @@ function printSources(sources: DescribedSource[]): void {
     formatCount(rowsRejected),
     formatTime(loadedAt),
   ]);
-  print(...table(['source', 'holds', 'rows', 'rejected', 'loaded'], rows, Infinity));
+  print(table(['source', 'holds', 'rows', 'rejected', 'loaded'], rows, Infinity));
   for (const { source, rejected, rowsRejected } of sources.filter((one) => one.rejected.length > 0)) {
     const title = `${shortLocation(source)}: ${rejected.length} of ${plural(rowsRejected, 'rejected line')}`;
     print(
       '',
       printable(title),
-      ...indent(
+      indent(
         table(
           ['line', 'reason', 'text'],
           rejected.map(({ line, reason, text }) => [line, reason, text]),

@@ -1,24 +1,21 @@
 import type { Command } from 'commander';
-import type { QueryArrayResult } from 'pg';
+import pg, { type QueryArrayResult } from 'pg';
+import type { Database } from '../../shared/db/database.ts';
 import { InputError, messageOf } from '../../shared/errors.ts';
+import { formatCount } from '../../shared/text.ts';
 import type { CommonOptions } from '../options.ts';
 import { print, printJson, table } from '../output/terminal.ts';
 import { withSession } from '../session.ts';
 
 const BIGINT = 20;
+const MOST_ROWS = 1_000_000;
 
 export function addSql(program: Command): void {
   const command = program.command('sql').description("run a query on Tastemill's database").argument('<query>');
   command.action((text: string) => {
     const options = command.optsWithGlobals<CommonOptions>();
     return withSession(options, async ({ db }) => {
-      const results = await db.$client.query({ text, rowMode: 'array' }).catch((error: { hint?: string }) => {
-        const advice =
-          error.hint ?? 'The views are tastemill.recommendations, .similar_items, .popular_items and .run_history.';
-        throw new InputError(`The query failed: ${messageOf(error)}. ${advice}`);
-      });
-      // Several statements give several results, of which the last is shown.
-      const { fields, rows, command: verb, rowCount } = [results].flat().at(-1) as QueryArrayResult<unknown[]>;
+      const { fields, rows, command: verb, rowCount } = await lastResultOf(db, text);
       // The driver gives a bigint, such as count(*), as text.
       const typed = (cell: unknown, i: number): unknown =>
         fields[i].dataTypeID === BIGINT && cell !== null && Number.isSafeInteger(Number(cell)) ? Number(cell) : cell;
@@ -27,7 +24,7 @@ export function addSql(program: Command): void {
       else if (fields.length === 0) print(`${verb ?? ''} ${rowCount ?? ''}`.trim());
       else
         print(
-          ...table(
+          table(
             fields.map(({ name }) => name),
             rows.map((row) => row.map(textOf)),
             Infinity,
@@ -35,6 +32,27 @@ export function addSql(program: Command): void {
         );
     });
   });
+}
+
+/** Several statements give several results, of which the last is shown. All of it is held in memory. */
+async function lastResultOf(db: Database, text: string): Promise<QueryArrayResult<unknown[]>> {
+  const client = await db.$client.connect();
+  const config = { text, rowMode: 'array' };
+  return new Promise<QueryArrayResult<unknown[]>>((resolve, reject) => {
+    const query = new pg.Query(config, (error: (Error & { hint?: string }) | undefined, results: unknown) => {
+      if (!error) return resolve([results].flat().at(-1) as QueryArrayResult<unknown[]>);
+      const advice =
+        error.hint ?? 'The views are tastemill.recommendations, .similar_items, .popular_items and .run_history.';
+      reject(new InputError(`The query failed: ${messageOf(error)}. ${advice}`));
+    });
+    let rows = 0;
+    client.query(query).on('row', () => {
+      if (rows++ === MOST_ROWS)
+        reject(
+          new InputError(`The result has over ${formatCount(MOST_ROWS)} rows. Add a limit, or use "tastemill export".`),
+        );
+    });
+  }).finally(() => client.release(true));
 }
 
 function textOf(cell: unknown): string {

@@ -12,8 +12,14 @@ export function styled(style: Style, text: string, stream: NodeJS.WriteStream = 
   return stream.isTTY && stream.hasColors() ? styleText(style, text, { validateStream: false }) : text;
 }
 
-export function print(...lines: string[]): void {
-  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+/** Pass a long list as an array: spread into arguments, it overflows the stack. */
+export function print(...lines: (string | string[])[]): void {
+  process.stdout.write(
+    lines
+      .flat()
+      .map((line) => `${line}\n`)
+      .join(''),
+  );
 }
 
 export function printJson(value: unknown): void {

@@ -39,6 +39,11 @@ describe('after the demo', () => {
     expect(count.json()).toEqual([{ count: 1500 }]);
   });
 
+  test('sql prints a long result whole', async () => {
+    const { stdout } = await run('sql', 'select 1; select generate_series(1, 200000) as n');
+    expect(stdout.trimEnd().split('\n')).toHaveLength(200_001);
+  });
+
   test('a stranger gets popular items, and is told so', async () => {
     const { stderr, json } = await run('recommend', 'nobody', '--json');
     expect(json().source).toBe('popular');
@@ -83,6 +88,7 @@ test.concurrent.each([
   [['history', 'nobody', '--dataset', 'demo'], 1, /has no history/],
   [['recommend', 'x', '--dataset', 'absent'], 1, /Choose one with --dataset: .*demo/],
   [['sql', 'selec 1'], 1, /The query failed: syntax error/],
+  [['sql', 'select generate_series(1, 2000000)'], 1, /over 1,000,000 rows.*export/],
 ])('%j exits with %i and one clear message', async (args, code, message) => {
   const result = await run(...args);
   expect(result).toMatchObject({ code, stderr: expect.stringMatching(message) });
