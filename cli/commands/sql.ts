@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import pg, { type QueryArrayResult } from 'pg';
+import type { QueryArrayResult } from 'pg';
 import type { Database } from '../../shared/db/database.ts';
 import { InputError, messageOf } from '../../shared/errors.ts';
 import { formatCount } from '../../shared/text.ts';
@@ -36,6 +36,8 @@ export function addSql(program: Command): void {
 
 /** Several statements give several results, of which the last is shown. All of it is held in memory. */
 async function lastResultOf(db: Database, text: string): Promise<QueryArrayResult<unknown[]>> {
+  // Not at the top: the session loads the driver while Postgres starts.
+  const { default: pg } = await import('pg');
   const client = await db.$client.connect();
   const config = { text, rowMode: 'array' };
   return new Promise<QueryArrayResult<unknown[]>>((resolve, reject) => {
