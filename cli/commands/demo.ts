@@ -35,7 +35,7 @@ export function addDemo(program: Command): void {
         const next = [`recommend listener-7 --dataset ${dataset}`, 'serve', 'run YOUR_FILE', '--help'].map(
           (args) => `${start} ${args}`,
         );
-        print('', 'Next, try:', ...indent(next));
+        print('', 'Next, try:', indent(next));
       },
       { handlesInterruption: true },
     );

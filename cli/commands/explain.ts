@@ -32,7 +32,7 @@ export function addExplain(program: Command): void {
         value === null ? '-' : formatCount(value),
         contribution.toFixed(3),
       ]);
-      if (rows.length > 0) print('', ...table(['because of', 'value', 'adds'], rows));
+      if (rows.length > 0) print('', table(['because of', 'value', 'adds'], rows));
     });
   });
 }

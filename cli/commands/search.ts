@@ -19,7 +19,7 @@ export function addSearch(program: Command): void {
       else if (items.length === 0) note(`No item's name holds "${text}". Try a shorter part of it.`);
       else
         print(
-          ...table(
+          table(
             ['item id', 'name', 'users', 'tags'],
             items.map(({ itemId, name, users, tags }) => [itemId, name, formatCount(users), tags.join(', ')]),
           ),

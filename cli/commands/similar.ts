@@ -19,7 +19,7 @@ export function addSimilar(program: Command): void {
         const similar = await similarUsers(serving, dataset.name, text, options.n ?? 10);
         if (options.json) return printJson(similar);
         return print(
-          ...table(
+          table(
             ['user id', 'score'],
             similar.users.map(({ userId, score }) => [userId, score.toFixed(3)]),
           ),

@@ -95,5 +95,5 @@ function printTuning({ metric, protocol, trials }: TuningReport): void {
     ...names.map((name) => formatMetric(metrics?.[name])),
     error ?? '',
   ]);
-  print(`Best first, by ${metric} on ${protocol}.`, '', ...table([...keys, ...names, ''], rows, 90));
+  print(`Best first, by ${metric} on ${protocol}.`, '', table([...keys, ...names, ''], rows, 90));
 }

@@ -7,7 +7,7 @@ export function printItems(items: ScoredItem[]): void {
   const format = (score: number): string =>
     items.every((item) => Number.isInteger(item.score)) ? String(score) : score.toFixed(3);
   print(
-    ...table(
+    table(
       ['rank', 'item id', ...(hasNames ? ['name'] : []), 'score', ...(hasRatings ? ['predicted rating'] : [])],
       items.map(({ itemId, name, score, rating }, i) => [
         i + 1,

@@ -20,7 +20,7 @@ export async function printSample(serving: Serving, dataset: Dataset): Promise<v
       '',
       items[i]?.name ?? '',
     ]);
-    print('', ...indent(table([`User ${id} has`, '', '', 'and is recommended'], rows, 34)));
+    print('', indent(table([`User ${id} has`, '', '', 'and is recommended'], rows, 34)));
     return;
   }
 }
