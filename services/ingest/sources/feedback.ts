@@ -3,11 +3,11 @@ import type { Feedback } from '../../../shared/config/schema.ts';
 import type { Source } from '../../../shared/db/sources.ts';
 import { InputError } from '../../../shared/errors.ts';
 
-/** The kind that was set, else the one that the sources agree on. */
+/** The kind that was set, else the one that these sources of interactions agree on. */
 export function feedbackOf(chosen: Feedback | undefined, sources: Source[]): Feedback {
   if (chosen) return chosen;
   const [ratings, counts] = (['explicit', 'implicit'] as const).map((kind) =>
-    sources.find(({ role, rowsRead, feedback }) => role === 'interactions' && rowsRead > 0 && feedback === kind),
+    sources.find(({ rowsRead, feedback }) => rowsRead > 0 && feedback === kind),
   );
   if (!ratings || !counts) return ratings ? 'explicit' : 'implicit';
   throw new InputError(
